@@ -1,0 +1,101 @@
+"""What all results share: one summary that shows as text, as HTML and as a pandas table."""
+
+import html
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def shown(value: object) -> str:
+    """A value as a reader wants it: six significant digits, and no control characters."""
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}" if abs(value) < 10**15 else f"about 10^{math.log10(abs(value)):.1f}"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e5 <= abs(value) < 1e13 else f"{value + 0.0:.6g}"
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(value))
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types that JSON has; a number that is not finite becomes None."""
+    if isinstance(value, dict):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+@dataclass(frozen=True)
+class Table:
+    """One block of a summary. Without a header its rows are (label, value) pairs."""
+
+    title: str
+    rows: Sequence[Sequence[object]]
+    header: Sequence[str] = ()
+    longest: int = 12
+
+    def _cells(self) -> list[list[str]]:
+        rows = list(self.rows[: self.longest] if self.header else self.rows)
+        if len(rows) < len(self.rows):
+            rows.append([f"... {len(self.rows) - len(rows)} more"])
+        return [[shown(cell) for cell in row] for row in rows]
+
+    def text(self) -> str:
+        rows = ([list(self.header)] if self.header else []) + self._cells()
+        widths: dict[int, int] = {}
+        for row in rows:
+            for column, cell in enumerate(row[:-1]):
+                widths[column] = max(widths.get(column, 0), len(cell))
+        lines = ["  " + "  ".join(cell.ljust(widths.get(i, 0)) for i, cell in enumerate(row)) for row in rows]
+        return "\n".join([shown(self.title), *(line.rstrip() for line in lines)])
+
+    def html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            # The classes keep a notebook from reading a dollar sign in a name as mathematics.
+            opening = f'<{tag} class="tex2jax_ignore mathjax_ignore" style="text-align:left">'
+            return "<tr>" + "".join(f"{opening}{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        caption = f'<caption style="text-align:left;caption-side:top"><b>{html.escape(shown(self.title))}</b></caption>'
+        head = row(self.header, "th") if self.header else ""
+        return f"<table>{caption}{head}{''.join(row(cells, 'td') for cells in self._cells())}</table>"
+
+
+class Result(ABC):
+    """A result that prints as a summary, shows as tables in Jupyter, and converts to JSON types and to pandas."""
+
+    @abstractmethod
+    def _tables(self) -> list[Table]: ...
+
+    @abstractmethod
+    def _fields(self) -> dict[str, Any]: ...
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [{key: value for key, value in self.to_dict().items() if not isinstance(value, dict | list)}]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that the command prints with --json."""
+        return plain(self._fields())
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The result's main table."""
+        import pandas
+
+        return pandas.DataFrame(self._records())
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.text() for table in self._tables() if table.rows)
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in self._tables() if table.rows)

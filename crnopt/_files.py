@@ -1,0 +1,149 @@
+"""The one place where text is read from disk, and the one place where results are written to it."""
+
+import codecs
+import errno
+import json
+import os
+import re
+import secrets
+import shutil
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from crnopt import _limits
+from crnopt._errors import CrnoptError, InputError, LimitError, OutputError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PACKED = {b"PK\x03\x04": "a zip archive or a spreadsheet", b"\x1f\x8b": "gzip data", b"\xd0\xcf\x11": "a spreadsheet"}
+_BRACKET_OR_SKIPPED = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?|#[^\n]*+|([\[{])|([\]}])')
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that the first bytes of a file declare or betray, if any."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    if head[1::2].count(0) > len(head) // 4:
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) // 4:
+        return "utf-16-be"
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", head)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return declared[1].decode()
+    return None
+
+
+def read_text(path: PathLike, notes: list[str], encoding: str | None = None) -> str:
+    """The file's text with Unix line ends. A guess at its encoding is added to `notes`."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if len(data) > _limits.FILE_BYTES:
+        raise LimitError(f"the file is larger than the limit of {_limits.FILE_BYTES // 2**20} MB")
+    for start, kind in _PACKED.items():
+        if data.startswith(start):
+            raise InputError(f"this is {kind}; unpack it, or save it as CSV")
+    encoding = marked_encoding(data) or encoding
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"not valid {encoding}: {error}") from None
+        text = data.decode("cp1252", errors="backslashreplace")
+        notes.append(f"{Path(path).name} is not UTF-8 and was read as Windows-1252; check names with accents")
+    if "\0" in text:
+        raise InputError("expected text, but the file holds binary data")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    if not text.strip():
+        raise InputError("the file is empty")
+    return unicodedata.normalize("NFC", text)
+
+
+def require_shallow(text: str) -> None:
+    """Refuse deep nesting before a recursive parser meets it."""
+    depth = 0
+    for match in _BRACKET_OR_SKIPPED.finditer(text):
+        if match.lastindex:
+            depth += 1 if match.lastindex == 1 else -1
+            if depth > _limits.NESTING:
+                raise LimitError(f"brackets are nested deeper than the limit of {_limits.NESTING}")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table and table[key] != value:
+            raise InputError(f"the key {key!r} is given twice with different values")
+        table[key] = value
+    return table
+
+
+def parse_json(text: str) -> Any:
+    require_shallow(text)
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except ValueError as error:
+        raise InputError(f"not valid JSON: {error}") from None
+
+
+@contextmanager
+def blaming(place: object) -> Iterator[None]:
+    """Put `place`, a file or a key, in front of the message of any crnopt error raised inside."""
+    try:
+        yield
+    except CrnoptError as error:
+        if not place or str(error).startswith(f"{place}: "):
+            raise
+        raise type(error)(f"{place}: {error}") from None
+
+
+def write_failure(path: PathLike, error: OSError) -> CrnoptError:
+    kind = OutputError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO) else InputError
+    return kind(f"{path}: cannot be written: {error.strerror or error}")
+
+
+@contextmanager
+def atomic_writer(path: PathLike) -> Iterator[TextIO]:
+    """A text file that appears under `path` whole, or not at all."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name[:80]}.{secrets.token_hex(4)}.part")
+    try:
+        if Path(path).exists() and not Path(path).is_file():  # a pipe or a device must not be replaced
+            with open(path, "w", encoding="utf-8", newline="") as stream:
+                yield stream
+            return
+        try:
+            with open(draft, "x", encoding="utf-8", newline="") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise write_failure(path, error) from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic_writer(path) as stream:
+        stream.write(text)

@@ -1,0 +1,100 @@
+"""How crnopt compiles with numba: the shared options, and a cache that is neither stale nor required."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@cache
+def _cache_folder() -> str:
+    # numba notices edits only in a function's own file, so the folder is named after all compiled source.
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"_jit import" in source or b"NamedTuple" in source:
+            digest.update(source)
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "crnopt"
+    return str(Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache).absolute() / digest.hexdigest()[:16])
+
+
+def _compile(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if os.environ.get("NUMBA_DISABLE_JIT") == "1" or options.get("no_cpython_wrapper"):
+        return cast(F, dispatcher)
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
+    try:
+        dispatcher.enable_caching()
+    except (RuntimeError, OSError):  # nowhere writable: compile in every process
+        return cast(F, dispatcher)
+    finally:
+        config.CACHE_DIR = previous
+    save = dispatcher._cache.save_overload
+
+    def save_if_there_is_room(*arguments: Any) -> None:
+        try:
+            save(*arguments)
+        except OSError:
+            return
+
+    dispatcher._cache.save_overload = save_if_there_is_room
+    return cast(F, dispatcher)
+
+
+def compiled(function: F) -> F:
+    """Compile a function that allocates arrays."""
+    return _compile(function)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that allocates nothing. Reference counting is off: it would cost more than a small slot."""
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """Compile a step of a kernel, to be merged into its caller. It cannot be called from Python."""
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+@intrinsic
+def popcount(context: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda _, builder, signature, values: builder.ctpop(values[0])
+
+
+@intrinsic
+def lowest_bit(context: Any, word: Any) -> Any:
+    def generate(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.Constant(ir.IntType(1), 0))
+
+    return types.int64(types.uint64), generate
+
+
+@intrinsic
+def call_address(context: Any, address: Any) -> Any:
+    """Call the C function `int64 f(void)` at `address`: how a cached kernel reaches code it was not compiled with."""
+
+    def generate(_: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.call(builder.inttoptr(values[0], ir.FunctionType(ir.IntType(64), []).as_pointer()), [])
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def doubles_at(context: Any, address: Any) -> Any:
+    """An integer address as a pointer to doubles."""
+    pointer = types.CPointer(types.float64)
+
+    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], target.get_value_type(pointer))
+
+    return pointer(types.int64), generate

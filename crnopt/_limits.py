@@ -1,0 +1,18 @@
+"""The stated limits on input. docs/reference/limits.md lists them for users."""
+
+from crnopt._errors import LimitError
+
+FILE_BYTES = 32 * 2**20
+NESTING = 64
+NODES = 20_000
+LINKS = 200_000
+CONFLICTS = 20_000_000
+ROUTES = 1_000
+LARGEST_V = 1e12
+LARGEST_ADMISSION = 1_000_000
+LONGEST_LAG = 100_000
+
+
+def require_within(count: float, limit: float, what: str) -> None:
+    if count > limit:
+        raise LimitError(f"too many {what}: the limit is {limit:,.0f}, and this has at least {count:,.0f}")

@@ -1,0 +1,76 @@
+"""Scenarios from files, from dicts, and from the examples that come with crnopt."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from crnopt._errors import InputError, one_of
+from crnopt._files import PathLike, blaming, parse_json, read_text, require_shallow
+from crnopt.scenario.scenario import Scenario
+
+ScenarioLike = Scenario | Mapping[str, Any] | PathLike
+
+_EXAMPLES = Path(__file__).parent.parent / "examples"
+_EXAMPLE_PREFIX = "example:"
+
+
+def examples() -> dict[str, str]:
+    """The bundled examples' names, each with its one-line description."""
+    paths = sorted(_EXAMPLES.glob("*.toml"), key=lambda path: path.stem)
+    return {path.stem: path.read_text("utf-8").partition("\n")[0].removeprefix("# ") for path in paths}
+
+
+def located(source: PathLike) -> Path:
+    """The file that `source` names; "example:NAME" is a bundled one."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a file, a dict or a Scenario, got {type(source).__name__}")
+    text = os.fspath(source)
+    if text.startswith(_EXAMPLE_PREFIX):
+        return _EXAMPLES / f"{one_of('example', text.removeprefix(_EXAMPLE_PREFIX), examples())}.toml"
+    return Path(text)
+
+
+def looks_like_scenario(source: PathLike) -> bool:
+    with blaming(source):
+        text = read_text(located(source), [])
+    return bool(re.search(r'^\s*(\[\s*network\s*\]|model\s*=)|"network"\s*:\s*\{', text, re.MULTILINE | re.IGNORECASE))
+
+
+def _parse(text: str) -> Any:
+    if text.lstrip().startswith("{"):
+        return parse_json(text)
+    require_shallow(text)
+    if re.search(r"^[ \t\[]*+(?:[\w\"'-]++[ \t]*+\.[ \t]*+){64}", text, re.MULTILINE):
+        raise InputError("a dotted key has more than 64 parts")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        where = re.search(r"line (\d+)", str(error))
+        line = "".join(text.split("\n")[int(where[1]) - 1 :][:1]) if where else ""
+        advice = ""
+        if re.search("[\u201c\u201d\u2018\u2019\u00a0]", line):
+            advice = "; the line has a curly quote or a no-break space, so retype it"
+        elif re.search(r"=\s*-?\d+,\d", line):
+            advice = "; write numbers with a decimal point"
+        elif "\\" in line:
+            advice = "; write paths with / in place of a backslash"
+        quoted = f": {line.strip()[:80]!r}" if line else ""
+        raise InputError(f"not a valid TOML scenario: {error}{quoted}{advice}") from None
+
+
+def load(source: ScenarioLike) -> Scenario:
+    """The scenario in a TOML or JSON file, in a dict, or in the bundled example "example:NAME"."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return Scenario(source)
+    path = located(source)
+    notes: list[str] = []
+    with blaming(source):
+        data = _parse(read_text(path, notes))
+    scenario = Scenario(data, folder=path.parent, name=os.fspath(source))
+    scenario.notes[:0] = notes
+    return scenario

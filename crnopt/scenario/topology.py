@@ -1,0 +1,121 @@
+"""A network as a file or a networkx graph holds it, before any meaning is given to it."""
+
+import math
+import numbers
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from crnopt import _limits
+from crnopt._errors import InputError
+
+Point = tuple[float, ...]
+
+COORDINATE_NAMES = {
+    "latitude": ("latitude", "lat"),
+    "longitude": ("longitude", "lon", "lng", "long"),
+    "x": ("x",),
+    "y": ("y",),
+    "z": ("z", "altitude", "alt", "height", "elevation"),
+}
+
+
+def node_name(value: object) -> str:
+    """The name of a node: 7 and "7" are one node, and "007" is another."""
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real | tuple):
+        raise InputError(f"expected a node name (text or a number), got {value!r}")
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            raise InputError(f"expected a node name, got {value!r}")
+        value = int(value) if value.is_integer() else value
+    name = unicodedata.normalize("NFC", str(value)).strip()
+    if not name:
+        raise InputError("a node name is empty")
+    if any(unicodedata.category(each) in ("Cc", "Cs") for each in name):
+        raise InputError(f"the node name {name!r} holds a control character")
+    return name
+
+
+@dataclass
+class Topology:
+    """Nodes in the file's order, links with their attributes, and such positions as there are.
+
+    `coordinates` is "planar", "lonlat", or None when the file does not say what its pairs of numbers are.
+    `aliases` maps the labels by which a node may also be called to its name.
+    """
+
+    nodes: dict[str, None] = field(default_factory=dict)
+    links: list[tuple[str, str, Mapping[str, Any]]] = field(default_factory=list)
+    positions: dict[str, Point] = field(default_factory=dict)
+    coordinates: str | None = None
+    directed: bool = False
+    aliases: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def add_node(self, value: object) -> str:
+        name = value if isinstance(value, str) and value in self.nodes else node_name(value)
+        self.nodes[name] = None
+        _limits.require_within(len(self.nodes), _limits.NODES, "nodes")
+        return name
+
+    def add_link(self, sender: object, receiver: object, attributes: Mapping[str, Any] | None = None) -> None:
+        self.links.append((self.add_node(sender), self.add_node(receiver), attributes or {}))
+        _limits.require_within(len(self.links), _limits.LINKS, "links")
+
+    def place(self, name: str, point: Any, coordinates: str | None) -> None:
+        """Record a position. One with an empty or NaN coordinate counts as missing."""
+        try:
+            numbers = tuple(math.nan if each in (None, "") else float(each) for each in point)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"node {name!r}: expected numbers for its position, got {point!r}") from None
+        if len(numbers) not in (2, 3):
+            raise InputError(f"node {name!r}: expected two or three coordinates, got {len(numbers)}")
+        if all(map(math.isfinite, numbers)):
+            if self.positions and coordinates != self.coordinates:
+                raise InputError(f"node {name!r}: some nodes have latitude and longitude, and others x and y")
+            self.positions[name] = numbers
+            self.coordinates = coordinates
+
+    def place_by_attributes(self, name: str, attributes: Mapping[str, Any]) -> None:
+        """Find a node's position among its attributes, under any of the usual names."""
+        flat: dict[str, Any] = {}
+        for key, value in attributes.items():
+            nested = value if isinstance(value, Mapping) else {key: value}
+            for inner_key, inner in nested.items():
+                for deepest_key, deepest in (inner if isinstance(inner, Mapping) else {inner_key: inner}).items():
+                    flat.setdefault(str(deepest_key).strip().lower(), deepest)
+        found = {role: flat[key] for role, keys in COORDINATE_NAMES.items() for key in keys if key in flat}
+        height = [found["z"]] if found.get("z") is not None else []
+        if "latitude" in found and "longitude" in found:
+            self.place(name, [found["longitude"], found["latitude"], *height], "lonlat")
+        elif "x" in found and "y" in found:
+            self.place(name, [found["x"], found["y"], *height], "planar")
+        elif (pair := flat.get("pos", flat.get("position"))) is not None:
+            self.place(name, pair.strip("()[]!").split(",") if isinstance(pair, str) else pair, None)
+
+    def add_aliases(self, labels: Mapping[str, object]) -> None:
+        """Let each label that belongs to one node alone stand for that node."""
+        texts = {name: str(label).strip() for name, label in labels.items() if label is not None}
+        uses = Counter(texts.values())
+        self.aliases |= {text: name for name, text in texts.items() if uses[text] == 1 and text not in self.nodes}
+
+
+def label_in(attributes: Mapping[str, Any]) -> object:
+    return next((attributes[key] for key in ("label", "name", "hostname") if key in attributes), None)
+
+
+def from_networkx(graph: Any) -> Topology:
+    topology = Topology(directed=graph.is_directed())
+    labels = {}
+    for node, attributes in graph.nodes(data=True):
+        name = topology.add_node(node)
+        topology.place_by_attributes(name, attributes)
+        labels[name] = label_in(attributes)
+    if len(topology.nodes) < len(graph):
+        topology.notes.append(f"{len(graph) - len(topology.nodes)} nodes were merged with another of the same name")
+    for sender, receiver, attributes in graph.edges(data=True):
+        topology.add_link(sender, receiver, attributes)
+    topology.add_aliases(labels)
+    return topology

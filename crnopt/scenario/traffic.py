@@ -1,0 +1,85 @@
+"""Arrivals at the transport layer: the paper's E_p(t) and E_l(t), and the buffers W_P and W_S."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from crnopt._errors import InputError
+from crnopt._files import blaming, read_text
+from crnopt.scenario.formats.cells import number_in
+from crnopt.scenario.spec import ArrivalSpec
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """One source's arrivals. Unless Poisson, a slot brings `sizes[i]` in a share `probabilities[i]` of slots."""
+
+    spec: ArrivalSpec
+    sizes: tuple[float, ...]
+    probabilities: tuple[float, ...]
+
+    @property
+    def buffer(self) -> float:
+        return self.spec.buffer
+
+    @property
+    def is_iid(self) -> bool:
+        return self.spec.kind not in ("on-off", "series")
+
+    @property
+    def mean(self) -> float:
+        return (self.spec.rate or 0.0) if self.spec.kind == "poisson" else float(np.dot(self.sizes, self.probabilities))
+
+    def capped(self, cap: float) -> tuple[np.ndarray, np.ndarray]:
+        """The values of min(E, cap) and their probabilities."""
+        if self.spec.kind != "poisson":
+            return np.minimum(self.sizes, cap), np.array(self.probabilities)
+        from scipy.special import pdtr
+
+        spread = 12 * math.sqrt(self.mean) + 40  # the mass beyond is below 1e-30
+        counts = np.arange(max(0, math.floor(self.mean - spread)), math.ceil(min(cap, self.mean + spread)))
+        return np.append(counts, cap).astype(float), np.diff(pdtr(counts, self.mean), prepend=0.0, append=1.0)
+
+    def usable_mean(self, cap: float) -> float:
+        """e = E[min(E, cap)]: what can be admitted with no transport buffer."""
+        return float(np.dot(*self.capped(cap)))
+
+
+def _recorded(path: Path, notes: list[str]) -> list[float]:
+    lines = [(number, line.strip()) for number, line in enumerate(read_text(path, notes).splitlines(), 1)]
+    lines = [(number, line) for number, line in lines if line and not line.startswith("#")]
+    values = []
+    for index, (number, line) in enumerate(lines):
+        value = None if "," in line else number_in(line)
+        if value is None and index == 0 and line[0].isalpha():
+            continue
+        if value is None or not 0 <= value <= 1e15:
+            raise InputError(f"line {number}: expected one amount a line, with a decimal point if any, got {line!r}")
+        values.append(value)
+    if not values:
+        raise InputError("the file holds no amounts")
+    return values
+
+
+def build_traffic(spec: ArrivalSpec, folder: Path, notes: list[str], whole: bool) -> Traffic:
+    """`whole` is for the primary user, whose packets cannot be split."""
+    if spec.file is not None:
+        with blaming(folder / spec.file):
+            spec = ArrivalSpec(kind="series", values=_recorded(folder / spec.file, notes), buffer=spec.buffer)
+    rate = spec.rate or 0.0
+    sizes, probabilities = spec.sizes or [], spec.probabilities or []
+    if spec.kind == "bernoulli":
+        sizes, probabilities = [0.0, 1.0], [1 - rate, rate]
+    elif spec.kind == "constant":
+        sizes, probabilities = [rate], [1.0]
+    elif spec.on and spec.off:
+        sizes, probabilities = [0.0, 1.0 if spec.size is None else spec.size], [spec.off, spec.on]
+    elif spec.values:
+        distinct, counts = np.unique(spec.values, return_counts=True)
+        sizes, probabilities = distinct.tolist(), counts.tolist()
+    if whole and (split := [amount for amount in (*sizes, spec.buffer) if amount < math.inf and amount % 1]):
+        raise InputError(f"primary packets are whole: expected whole arrivals and a whole buffer, got {split[0]}")
+    total = math.fsum(probabilities)
+    return Traffic(spec, tuple(sizes), tuple(share / total for share in probabilities))
