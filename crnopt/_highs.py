@@ -1,0 +1,110 @@
+"""HiGHS behind one small interface: maximisation, added to in place, stopped by Ctrl-C."""
+
+import math
+import threading
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from crnopt._errors import SolverError
+
+_QUICK_ENTRIES = 30_000  # a smaller LP ends before anyone could press Ctrl-C
+
+
+class Model:
+    """Maximise over columns from 0 to their caps, with each row between its bounds."""
+
+    def __init__(self, row_lower: np.ndarray, row_upper: np.ndarray) -> None:
+        import highspy
+
+        self._statuses = highspy.HighsModelStatus
+        self._highs: Any = highspy.Highs()
+        self._whole = False
+        self.set(output_flag=False, mip_rel_gap=0.0, mip_abs_gap=0.0)
+        self.set(primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)
+        self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        none = np.zeros(0, np.int32)
+        self._highs.addRows(len(row_lower), row_lower, row_upper, 0, np.zeros(len(row_lower), np.int32), none, none)
+
+    def set(self, **options: object) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    @property
+    def columns(self) -> int:
+        return self._highs.getNumCol()
+
+    def add_columns(self, matrix: Any, values: np.ndarray, caps: np.ndarray, whole: bool = False) -> None:
+        matrix, first = sparse.csc_array(matrix, dtype=float), self.columns
+        count = matrix.shape[1]
+        self._highs.addCols(count, values, np.zeros(count), caps, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        if whole:
+            self._whole = True
+            self.set(primal_feasibility_tolerance=1e-7, dual_feasibility_tolerance=1e-7)
+            self._highs.changeColsIntegrality(count, np.arange(first, first + count), np.ones(count, np.uint8))
+
+    def add_rows(self, matrix: Any, upper: np.ndarray) -> None:
+        matrix = sparse.csr_array(matrix, dtype=float)
+        lower = np.full(len(upper), -math.inf)
+        self._highs.addRows(len(upper), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+
+    def change_columns(self, columns: np.ndarray, values: np.ndarray, caps: np.ndarray) -> None:
+        self._highs.changeColsCost(len(columns), columns, values)
+        self._highs.changeColsBounds(len(columns), columns, np.zeros(len(columns)), caps)
+
+    def delete_columns(self, columns: np.ndarray) -> None:
+        self._highs.deleteCols(len(columns), columns)
+
+    def _run_interruptibly(self) -> None:
+        if (self._highs.getNumNz() < _QUICK_ENTRIES and not self._whole) or (
+            threading.current_thread() is not threading.main_thread()
+        ):
+            self._highs.run()
+            return
+        # Python sees Ctrl-C only while it runs Python, so the solver calls back now and then.
+        stop = threading.Event()
+        events = (self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt, self._highs.cbMipInterrupt)
+        for event in events:
+            event.subscribe(lambda call: call.interrupt(stop.is_set()))
+        done = threading.Event()
+
+        def work() -> None:
+            try:
+                self._highs.run()
+            finally:
+                done.set()
+
+        threading.Thread(target=work).start()
+        try:
+            done.wait()
+        finally:
+            stop.set()
+            done.wait()
+            for event in events:
+                event.clear()
+
+    def run(self, seconds: float = math.inf) -> bool:
+        """True at the optimum and False when time ran out; anything else is an error."""
+        for attempt in range(2):
+            self.set(time_limit=max(seconds, 0.01) + (0.0 if self._whole else self._highs.getRunTime()))
+            self._run_interruptibly()
+            status = self._highs.getModelStatus()
+            if status in (self._statuses.kOptimal, self._statuses.kTimeLimit):
+                return status == self._statuses.kOptimal
+            if attempt == 0:  # a worn basis is the usual cause, and the caller rechecks whatever comes
+                self._highs.clearSolver()
+                self.set(primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-8)
+        raise SolverError(f"HiGHS stopped with the status {self._highs.modelStatusToString(status)!r}")
+
+    def values(self) -> np.ndarray:
+        return np.array(self._highs.getSolution().col_value)
+
+    def prices(self) -> np.ndarray:
+        """How much the objective would gain from raising each row's bound."""
+        return np.array(self._highs.getSolution().row_dual)
+
+    def bound(self) -> float:
+        """An integer program's proven upper bound."""
+        bound = self._highs.getInfo().mip_dual_bound
+        return bound if math.isfinite(bound) and bound > 0 else math.inf

@@ -1,0 +1,143 @@
+"""Building the circuit for one order of the vertices, in compiled code.
+
+A node stands for the independent sets within a set of allowed vertices, and equal sets share one node. If the allowed
+set is disconnected, the node joins its first part with the rest. Otherwise it decides the first vertex.
+"""
+
+import numpy as np
+
+from crnopt._jit import compiled, inlined, lowest_bit, popcount
+from crnopt.schedules.bitsets import ONE, bit
+
+NOTHING, EMPTY, FIRST_LEAF = 0, 1, 2
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+_START, _LOW, _HIGH, _SIZE = range(4)  # the columns of `sets`: where its words lie in `arena`, which words, how many bits
+_COUNT, _USED = range(2)  # the entries of `tally`: sets so far, and words of `arena` in use
+
+
+@inlined
+def _number_of(
+    mask: np.ndarray, low: int, high: int, table: np.ndarray, sets: np.ndarray, arena: np.ndarray, tally: np.ndarray
+) -> int:
+    """The number of the set in words low to high of `mask`, new if need be; -1 for the empty set."""
+    while low < high and not mask[low]:
+        low += 1
+    while low < high and not mask[high - 1]:
+        high -= 1
+    if low == high:
+        return -1
+    code = np.uint64(low)
+    for word in range(low, high):
+        code = (code ^ mask[word]) * _MIX
+        code ^= code >> np.uint64(31)
+    slot = np.int64(code * _MIX >> np.uint64(33)) & (table.size - 1)
+    while table[slot]:
+        known = table[slot] - 1
+        if sets[known, _LOW] == low and sets[known, _HIGH] == high:
+            word = low
+            while word < high and arena[sets[known, _START] + word - low] == mask[word]:
+                word += 1
+            if word == high:
+                return known
+        slot = (slot + 1) & (table.size - 1)
+    number = tally[_COUNT]
+    table[slot] = number + 1
+    sets[number, _START], sets[number, _LOW], sets[number, _HIGH], sets[number, _SIZE] = tally[_USED], low, high, 0
+    for word in range(low, high):
+        arena[tally[_USED] + word - low] = mask[word]
+        sets[number, _SIZE] += popcount(mask[word])
+    tally[_COUNT] += 1
+    tally[_USED] += high - low
+    return number
+
+
+@inlined
+def _unreached(adjacent: np.ndarray, first: int, low: int, high: int, rest: np.ndarray, frontier: np.ndarray) -> bool:
+    """Remove from `rest` all that is connected to `first`. True if something stays."""
+    for word in range(low, high):
+        frontier[word] = 0
+    frontier[low] = bit(first)
+    rest[low] &= ~bit(first)
+    end = high
+    word = end - 1
+    while word >= low:  # from the far end, which gets across a long set in the fewest steps
+        if not frontier[word]:
+            word -= 1
+            continue
+        v = 64 * word + lowest_bit(frontier[word])
+        frontier[word] &= frontier[word] - ONE
+        while low < high and not rest[high - 1]:
+            high -= 1
+        if low == high:
+            return False
+        for other in range(low, high):
+            found = adjacent[v, other] & rest[other]
+            if found:
+                frontier[other] |= found
+                rest[other] ^= found
+                word = max(word, other)
+    while low < high and not rest[high - 1]:
+        high -= 1
+    return low < high
+
+
+@compiled
+def _expand(adjacent: np.ndarray, table: np.ndarray, sets: np.ndarray, arena: np.ndarray, children: np.ndarray) -> int:
+    """Fill `children` with each set's (first child, second child, decided vertex or -1). Returns how many, or -1."""
+    size, words = adjacent.shape
+    mask, rest, frontier = np.zeros(words, np.uint64), np.zeros(words, np.uint64), np.zeros(words, np.uint64)
+    tally = np.zeros(2, np.int64)
+    for v in range(size):
+        mask[v >> 6] |= bit(v)
+    done = np.int64(0)
+    _number_of(mask, done, words, table, sets, arena, tally)
+    while done < tally[_COUNT]:
+        if tally[_COUNT] + 2 > len(sets) or tally[_USED] + 2 * words > arena.size:
+            return -1
+        low, high = np.int64(sets[done, _LOW]), np.int64(sets[done, _HIGH])
+        for word in range(low, high):
+            mask[word] = rest[word] = arena[sets[done, _START] + word - low]
+        first = 64 * low + lowest_bit(mask[low])
+        if _unreached(adjacent, first, low, high, rest, frontier):
+            children[done, 2] = -1
+            for word in range(low, high):
+                mask[word] ^= rest[word]
+        else:
+            children[done, 2] = first
+            mask[low] ^= bit(first)
+            for word in range(low, high):
+                rest[word] = mask[word] & ~adjacent[first, word]
+        children[done, 0] = _number_of(mask, low, high, table, sets, arena, tally)
+        children[done, 1] = _number_of(rest, low, high, table, sets, arena, tally)
+        done += 1
+    return done
+
+
+@compiled
+def _heights(children: np.ndarray, smallest_first: np.ndarray) -> np.ndarray:
+    heights = np.zeros(len(children) + 1, np.int32)  # the last entry is that of the empty set, numbered -1
+    for node in smallest_first:
+        heights[node] = 1 + max(heights[children[node, 0]], heights[children[node, 1]])
+    return heights
+
+
+def build_nodes(adjacent: np.ndarray, order: np.ndarray, budget: int) -> np.ndarray | None:
+    """The circuit's rows (see Circuit) for `adjacent`, whose row i is vertex order[i]; None past `budget` nodes."""
+    size, words = adjacent.shape
+    table = np.zeros(1 << (2 * budget + 4).bit_length(), np.int32)
+    sets, children = np.empty((budget + 2, 4), np.int32), np.empty((budget + 2, 3), np.int32)
+    count = _expand(adjacent, table, sets, np.empty(min((budget + 2) * words, 2**26), np.uint64), children)
+    if count < 0:
+        return None
+    children = children[:count]
+    # Nodes of one height do not wait for each other, which lets the processor overlap them.
+    heights = _heights(children, np.argsort(sets[:count, _SIZE].astype(np.uint16), kind="stable"))
+    by_height = np.argsort(heights[:-1].astype(np.uint16), kind="stable")
+    index = np.full(count + 1, EMPTY, np.uint32)
+    index[by_height] = FIRST_LEAF + size + np.arange(count)
+    first, second, vertex = children[by_height].T
+    joins = vertex < 0
+    skip = np.where(joins, NOTHING, index[first])
+    return np.column_stack([skip, index[second], np.where(joins, index[first], FIRST_LEAF + order[vertex])]).astype(
+        np.uint32
+    )

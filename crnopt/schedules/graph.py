@@ -1,0 +1,203 @@
+"""The conflict graph G, and the one place that knows which exact method answers for it."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import islice, product
+
+import numpy as np
+from scipy import sparse
+
+from crnopt._errors import InputError, LimitError, one_of
+from crnopt.schedules import listing
+from crnopt.schedules.bitsets import as_integers, packed
+from crnopt.schedules.circuit import NODE_BUDGET, Circuit, compile_circuit
+from crnopt.schedules.orders import min_fill_order
+
+METHODS = ("auto", "circuit", "enumeration", "matching", "search")
+ENUMERATION_LIMIT = 200_000
+_SEARCH_BRANCHINGS = 3_000_000
+_MOST_LINKS_FOR_BITSETS = 60_000
+
+
+class ConflictGraph:
+    """Links and the pairs of them that cannot send together.
+
+    Links with the same conflicts, each other included, form one class, and the exact methods work on classes.
+    `ends` gives each link's two nodes when sharing a node is the only cause of conflict.
+    """
+
+    def __init__(
+        self,
+        links: Sequence[str],
+        adjacency: sparse.csr_array,
+        ends: np.ndarray | None = None,
+        method: str = "auto",
+        deadline: float = math.inf,
+    ) -> None:
+        self.links, self.adjacency, self.ends = tuple(links), adjacency, ends
+        self._wanted, self._deadline = one_of("method", method, METHODS), deadline
+        if self._wanted == "matching" and ends is None:
+            raise InputError("the method 'matching' needs node-exclusive interference with no further conflicts")
+        closed = (adjacency + sparse.eye_array(len(links), dtype=bool, format="csr")).tocsr()
+        closed.sort_indices()
+        numbers: dict[bytes, int] = {}
+        rows = np.split(closed.indices, closed.indptr[1:-1])
+        self.class_of = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in rows])
+        self.classes = len(numbers)
+        self.by_class = np.argsort(self.class_of, kind="stable")
+        self.class_starts = np.searchsorted(self.class_of[self.by_class], np.arange(self.classes + 1))
+        leaders = self.by_class[self.class_starts[:-1]]
+        self.class_adjacency: sparse.csr_array = adjacency[leaders][:, leaders]
+
+    @property
+    def conflicts(self) -> int:
+        return self.adjacency.nnz // 2
+
+    @cached_property
+    def class_members(self) -> list[list[int]]:
+        return [part.tolist() for part in np.split(self.by_class, self.class_starts[1:-1])]
+
+    @cached_property
+    def membership(self) -> sparse.csr_array:
+        """Classes by links."""
+        return sparse.csr_array((np.ones(len(self.links)), self.by_class, self.class_starts))
+
+    @cached_property
+    def circuit(self) -> Circuit | None:
+        if self._wanted not in ("auto", "circuit"):
+            return None
+        # Matching takes about a millisecond, so a circuit that is slower than that is of no use.
+        budget = NODE_BUDGET // 6 if self.ends is not None and self._wanted == "auto" else NODE_BUDGET
+        circuit = compile_circuit(self.class_adjacency, budget, self._deadline)
+        if circuit is None and self._wanted == "circuit":
+            raise LimitError(f"the conflict graph does not compile within {budget:,} nodes; the method 'auto' goes on")
+        return circuit
+
+    @property
+    def method(self) -> str:
+        if self._wanted != "auto":
+            return self._wanted
+        return "circuit" if self.circuit else "search" if self.ends is None else "matching"
+
+    @property
+    def description(self) -> str:
+        if self.circuit:
+            return f"circuit of {len(self.circuit.nodes):,} nodes"
+        name = "search (branch and bound, or HiGHS with no gap)" if self.method == "search" else self.method
+        return name + (", as the circuit passed its budget" if self._wanted == "auto" else "")
+
+    @cached_property
+    def listed(self) -> sparse.csr_array:
+        """Every maximal independent set of classes, one to a row."""
+        sets = list(islice(listing.maximal_independent_sets(as_integers(self.class_adjacency)), ENUMERATION_LIMIT + 1))
+        if len(sets) > ENUMERATION_LIMIT:
+            raise LimitError(f"there are over {ENUMERATION_LIMIT:,} maximal schedules to list; use the method 'auto'")
+        return incidence(sets, self.classes)
+
+    @cached_property
+    def class_rows(self) -> np.ndarray:
+        if self.classes > _MOST_LINKS_FOR_BITSETS:
+            raise LimitError(f"exact scheduling is limited to {_MOST_LINKS_FOR_BITSETS:,} links with distinct conflicts")
+        return packed(self.class_adjacency)
+
+    @cached_property
+    def cliques(self) -> sparse.csr_array:
+        """Cliques of classes, one to a row, that hold every conflict."""
+        from crnopt.schedules.search import covering_cliques
+
+        if self.ends is None:
+            return covering_cliques(self.class_rows)
+        at_node = incidence(self.ends.tolist(), int(self.ends.max()) + 1)
+        return ((self.membership @ at_node).T > 0).astype(float).tocsr()
+
+    def class_weights(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each class's weight, at least 0, and its first link that has it."""
+        ordered = weights[self.by_class]
+        best = np.maximum.reduceat(ordered, self.class_starts[:-1])
+        places = np.where(ordered == np.repeat(best, np.diff(self.class_starts)), np.arange(len(ordered)), len(ordered))
+        return np.maximum(best, 0.0), self.by_class[np.minimum.reduceat(places, self.class_starts[:-1])]
+
+    def heaviest_classes(self, weights: np.ndarray, seconds: float = math.inf) -> tuple[np.ndarray, float]:
+        """An independent set of classes, and a bound on any set's weight that it attains unless time ran out."""
+        if self.circuit:
+            chosen = self.circuit.heaviest(weights)
+        elif self.method == "enumeration":
+            best = int((self.listed @ weights).argmax())
+            chosen = self.listed.indices[self.listed.indptr[best] : self.listed.indptr[best + 1]].astype(np.int64)
+        elif self.method == "matching" and self.ends is not None:
+            from crnopt.schedules.search import heaviest_matching
+
+            chosen = heaviest_matching(self.ends[self.by_class[self.class_starts[:-1]]], weights)
+        else:
+            return self._searched(weights, seconds)
+        chosen = chosen[weights[chosen] > 0]
+        return chosen, float(weights[chosen].sum())
+
+    def _searched(self, weights: np.ndarray, seconds: float) -> tuple[np.ndarray, float]:
+        from crnopt.schedules import search
+
+        started, adjacency = time.monotonic(), self.class_adjacency
+        kept = np.flatnonzero(search.undominated(self.class_rows, adjacency.indptr, adjacency.indices, weights))
+        if not len(kept):
+            return kept, 0.0
+        adjacency, chosen = adjacency[kept][:, kept], None
+        if len(kept) <= 60 or (len(kept) <= 1000 and adjacency.nnz > 0.15 * len(kept) ** 2):
+            chosen = search.branch_and_bound(adjacency, weights[kept], int(min(_SEARCH_BRANCHINGS, 2e5 * seconds)))
+        if chosen is not None:
+            return kept[chosen], float(weights[kept[chosen]].sum())
+        chosen, bound = search.integer_program(self.cliques[:, kept], weights[kept], seconds - time.monotonic() + started)
+        return kept[chosen], bound
+
+    def heaviest(self, weights: np.ndarray, seconds: float = math.inf) -> tuple[np.ndarray, float]:
+        """heaviest_classes, for links."""
+        class_weights, best_link = self.class_weights(weights)
+        chosen, bound = self.heaviest_classes(class_weights, seconds)
+        return np.sort(best_link[chosen]), bound
+
+    def first_conflict(self, links: Sequence[int] | np.ndarray) -> tuple[int, int] | None:
+        """Two of `links` that cannot send together, if there are any."""
+        taken: set[int] = set()
+        indptr, indices = self.adjacency.indptr, self.adjacency.indices
+        for link in map(int, links):
+            if clash := taken.intersection([link, *indices[indptr[link] : indptr[link + 1]].tolist()]):
+                return min(clash), link
+            taken.add(link)
+        return None
+
+    def independent_sets(self, maximal: bool = False) -> Iterator[tuple[str, ...]]:
+        lister = listing.maximal_independent_sets if maximal else listing.independent_sets
+        for classes in lister(as_integers(self.class_adjacency)):
+            for links in product(*(self.class_members[each] for each in classes)):
+                yield tuple(self.links[link] for link in sorted(links))
+
+    def count_independent_sets(self, maximal: bool = False) -> int | None:
+        """The empty set counts as independent. None when counting would cost too much."""
+        ways = np.diff(self.class_starts)
+        if maximal:
+            return self._count_maximal(ways)
+        if self.circuit:
+            return self.circuit.count(ways.tolist())
+        if self.classes > 1000:
+            return None
+        sets = islice(listing.independent_sets(as_integers(self.class_adjacency)), 5 * ENUMERATION_LIMIT + 1)
+        sizes = ways.tolist()
+        counts = [math.prod(sizes[each] for each in classes) for classes in sets]
+        return sum(counts) if len(counts) <= 5 * ENUMERATION_LIMIT else None
+
+    def _count_maximal(self, ways: np.ndarray) -> int | None:
+        if self.classes > 2000:
+            return None
+        order = min_fill_order(self.class_rows, 0)
+        order = np.arange(self.classes) if order is None else order
+        dense = self.class_adjacency.nnz > 0.15 * self.classes**2 or self.method == "enumeration"
+        neighbours = as_integers(self.class_adjacency[order][:, order])
+        return listing.count_maximal(neighbours, ways[order].tolist(), ENUMERATION_LIMIT if dense else 500)
+
+
+def incidence(sets: Sequence[Sequence[int] | np.ndarray], size: int) -> sparse.csr_array:
+    """One row of zeros and ones for each set."""
+    members = np.concatenate([np.zeros(0, np.int64), *(np.asarray(each, np.int64) for each in sets)])
+    starts = np.cumsum([0, *map(len, sets)])
+    return sparse.csr_array((np.ones(len(members)), members, starts), shape=(len(sets), size))

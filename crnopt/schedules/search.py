@@ -1,0 +1,240 @@
+"""The heaviest independent set of a graph that did not compile: exact methods, and a quick inexact one."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from crnopt._errors import SolverError
+from crnopt._highs import Model
+from crnopt._jit import compiled, lowest_bit
+from crnopt.schedules.bitsets import ONE, bit, packed
+
+
+def heaviest_matching(ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The edges of a maximum-weight matching; `ends` has one row of two nodes for each edge."""
+    import rustworkx
+
+    # An edge to a leaf is what its other end gets for staying unmatched, so it is charged to that end's edges.
+    live = np.flatnonzero(weights > 0)
+    is_leaf = np.bincount(ends[live].ravel(), minlength=ends.max() + 1) == 1
+    to_leaf = is_leaf[ends[live]].any(axis=1)
+    pendant = live[to_leaf][np.argsort(weights[live[to_leaf]], kind="stable")]
+    anchors = np.where(is_leaf[ends[pendant, 1]], ends[pendant, 0], ends[pendant, 1])
+    fallback = np.full(len(is_leaf), -1)
+    for anchor, edge in zip(anchors.tolist(), pendant.tolist(), strict=True):
+        fallback[anchor] = edge
+    inner = live[~to_leaf]
+    gains = weights[inner] - np.where(fallback >= 0, weights[fallback], 0)[ends[inner]].sum(axis=1)
+    inner, gains = inner[gains > 0], gains[gains > 0]
+    matched = []
+    if len(inner):
+        nodes, pairs = np.unique(ends[inner], return_inverse=True)
+        whole = np.ldexp(gains, 62 - math.frexp(gains.max())[1]).astype(np.int64)  # rustworkx needs integers
+        edges = sorted(zip(whole.tolist(), inner.tolist(), pairs.reshape(-1, 2).tolist(), strict=True))
+        graph = rustworkx.PyGraph(multigraph=False)
+        graph.add_nodes_from(range(len(nodes)))
+        graph.add_edges_from([(a, b, (weight, edge)) for weight, edge, (a, b) in edges])
+        matching = rustworkx.max_weight_matching(graph, weight_fn=lambda payload: payload[0])
+        matched = [graph.get_edge_data(a, b)[1] for a, b in matching]
+        fallback[ends[matched].ravel()] = -1
+    return np.sort(np.concatenate([np.array(matched, dtype=np.int64), fallback[fallback >= 0]]))
+
+
+@compiled
+def undominated(rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Drop weightless vertices, and each that has a neighbour at least as heavy with no other conflicts than its own."""
+    alive = weights > 0
+    living = np.zeros(rows.shape[1], np.uint64)
+    for v in range(weights.size):
+        if alive[v]:
+            living[v >> 6] |= bit(v)
+    changed = True
+    while changed:
+        changed = False
+        for v in range(weights.size):
+            for u in indices[indptr[v] : indptr[v + 1]]:
+                if alive[v] and alive[u] and weights[u] >= weights[v]:
+                    living[v >> 6] ^= bit(v)
+                    word = 0
+                    while word < living.size and not rows[u, word] & living[word] & ~rows[v, word]:
+                        word += 1
+                    if word == living.size:
+                        alive[v], changed = False, True
+                    else:
+                        living[v >> 6] ^= bit(v)
+    return alive
+
+
+@compiled
+def _branch_and_bound(rows: np.ndarray, weights: np.ndarray, budget: int, best: np.ndarray) -> int:
+    """List the heaviest set in `best` and return its size, or -1 after `budget` branchings.
+
+    The bound covers the candidates with cliques, splitting a vertex's weight among several.
+    """
+    size, words = rows.shape
+    allowed = np.zeros((size + 1, words), np.uint64)
+    queue, bounds = np.empty((size + 1, size), np.int32), np.empty((size + 1, size))
+    waiting, gathered, path = np.zeros(size + 1, np.int64), np.zeros(size + 1), np.zeros(size + 1, np.int64)
+    uncovered, clique_room = np.zeros(words, np.uint64), np.zeros(words, np.uint64)
+    residue, clique = np.zeros(size), np.zeros(size, np.int64)
+    for v in range(size):
+        allowed[0, v >> 6] |= bit(v)
+    depth, record, record_size, fresh = 0, 0.0, 0, True
+    while depth >= 0:
+        if fresh:
+            budget -= 1
+            if budget < 0:
+                return -1
+            if gathered[depth] > record:
+                record, record_size = gathered[depth], depth
+                for i in range(depth):
+                    best[i] = path[i]
+            for word in range(words):
+                uncovered[word] = allowed[depth, word]
+            for v in range(size):
+                residue[v] = weights[v]
+            waiting[depth], bound = 0, 0.0
+            while True:
+                length, least = 0, math.inf
+                for word in range(words):
+                    clique_room[word] = uncovered[word]
+                for word in range(words):
+                    while clique_room[word]:
+                        v = 64 * word + lowest_bit(clique_room[word])
+                        clique[length], least = v, min(least, residue[v])
+                        length += 1
+                        for other in range(word, words):
+                            clique_room[other] &= rows[v, other]
+                if length == 0:
+                    break
+                bound += least
+                for i in range(length):
+                    v = clique[i]
+                    residue[v] -= least
+                    if residue[v] <= 0:
+                        uncovered[v >> 6] ^= bit(v)
+                        queue[depth, waiting[depth]], bounds[depth, waiting[depth]] = v, bound
+                        waiting[depth] += 1
+        last = waiting[depth] - 1
+        fresh = last >= 0 and gathered[depth] + bounds[depth, last] > record
+        if fresh:
+            v = np.int64(queue[depth, last])
+            waiting[depth], path[depth], gathered[depth + 1] = last, v, gathered[depth] + weights[v]
+            allowed[depth, v >> 6] ^= ONE << np.uint64(v & 63)
+            for word in range(words):
+                allowed[depth + 1, word] = allowed[depth, word] & ~rows[v, word]
+        depth += 1 if fresh else -1
+    return record_size
+
+
+def branch_and_bound(adjacency: sparse.csr_array, weights: np.ndarray, budget: int) -> np.ndarray | None:
+    order = np.lexsort((-weights, np.diff(adjacency.indptr)))
+    best = np.zeros(len(weights), np.int64)
+    size = _branch_and_bound(packed(adjacency[order][:, order]), weights[order], budget, best)
+    return None if size < 0 else order[best[:size]]
+
+
+@compiled
+def _covering_cliques(rows: np.ndarray) -> tuple[list[int], list[int]]:
+    size, words = rows.shape
+    uncovered = rows.copy()
+    starts, vertices = [0], [0][:0]
+    room, clique = np.zeros(words, np.uint64), np.zeros(words, np.uint64)
+    for seed in range(size):
+        while True:
+            for word in range(words):
+                room[word], clique[word] = rows[seed, word], 0
+            v, covers_more = seed, False
+            while v >= 0:
+                vertices.append(v)
+                clique[v >> 6] |= bit(v)
+                v, spare = -1, -1
+                for word in range(words):
+                    room[word] &= rows[vertices[-1], word]
+                    if v < 0 and room[word] & uncovered[seed, word]:
+                        v, covers_more = 64 * word + lowest_bit(room[word] & uncovered[seed, word]), True
+                    if spare < 0 and room[word]:
+                        spare = 64 * word + lowest_bit(room[word])
+                v = spare if v < 0 else v
+            if not covers_more and len(vertices) > starts[-1] + 1:
+                while len(vertices) > starts[-1]:
+                    vertices.pop()
+                break
+            for place in range(starts[-1], len(vertices)):
+                for word in range(words):
+                    uncovered[vertices[place], word] &= ~clique[word]
+            starts.append(len(vertices))
+            if not covers_more:
+                break
+    return starts, vertices
+
+
+def covering_cliques(rows: np.ndarray) -> sparse.csr_array:
+    """Maximal cliques, one to a row, that between them hold every edge and every vertex."""
+    starts, vertices = _covering_cliques(rows)
+    return sparse.csr_array((np.ones(len(vertices)), vertices, starts), shape=(len(starts) - 1, len(rows)))
+
+
+def integer_program(cliques: sparse.csr_array, weights: np.ndarray, seconds: float) -> tuple[np.ndarray, float]:
+    """The best set that HiGHS finds in `seconds` and its bound on the heaviest; they agree unless time ran out."""
+    cliques = cliques[np.diff(cliques.indptr) > 1]
+    scale = 1e6 / weights.max()  # the solver's tolerances are absolute
+    model = Model(np.full(cliques.shape[0], -math.inf), np.ones(cliques.shape[0]))
+    model.add_columns(cliques, weights * scale, np.ones(len(weights)), whole=True)
+    finished = model.run(seconds)
+    taken = model.values() > 0.5
+    if np.any(cliques @ taken.astype(float) > 1):
+        if finished:
+            raise SolverError("HiGHS returned a schedule with conflicting links")
+        taken[:] = False
+    total = float(weights[taken].sum())
+    return np.flatnonzero(taken), total if finished else max(total, min(model.bound() / scale, float(weights.sum())))
+
+
+@compiled
+def improve(
+    indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, taken: np.ndarray, kicks: np.ndarray
+) -> None:
+    """Make the set `taken` heavier by local search: force each of `kicks` in, repair around it, undo if worse."""
+    blocking = np.zeros(weights.size)  # the weight of each vertex's taken neighbours
+    for v in range(weights.size):
+        if taken[v]:
+            for u in indices[indptr[v] : indptr[v + 1]]:
+                blocking[u] += weights[v]
+    margin = 1e-9 * weights.max()
+    flipped = [0][:0]
+
+    def flip(v: int) -> float:
+        taken[v] = not taken[v]
+        change = weights[v] if taken[v] else -weights[v]
+        for place in range(indptr[v], indptr[v + 1]):
+            blocking[indices[place]] += change
+        return change
+
+    for turn in range(weights.size + len(kicks)):
+        kick = turn if turn < weights.size else kicks[turn - weights.size]
+        if taken[kick] or weights[kick] <= (blocking[kick] + margin if turn < weights.size else 0.0):
+            continue
+        gain, v = 0.0, kick
+        flipped.clear()
+        while v >= 0:
+            for place in range(indptr[v], indptr[v + 1]):
+                if taken[indices[place]]:
+                    gain += flip(indices[place])
+                    flipped.append(np.int64(indices[place]))
+            gain += flip(v)
+            flipped.append(v)
+            v, most = -1, margin
+            for freed in flipped:
+                for place in range(indptr[freed], indptr[freed] if taken[freed] else indptr[freed + 1]):
+                    u = indices[place]
+                    if not taken[u] and weights[u] - blocking[u] > most:
+                        blocked_by_kick = False
+                        for other in range(indptr[kick], indptr[kick + 1]):
+                            blocked_by_kick |= indices[other] == u
+                        if not blocked_by_kick:
+                            v, most = np.int64(u), weights[u] - blocking[u]
+        if gain < -margin:
+            for u in flipped:
+                flip(u)
