@@ -1,0 +1,1 @@
+"""The capacity regions, the programs over them, their prices and their certificates."""

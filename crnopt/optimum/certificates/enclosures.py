@@ -1,0 +1,99 @@
+"""A scenario's numbers as exact fractions, and its irrational ones between two fractions."""
+
+import math
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from mpmath.ctx_iv import MPIntervalContext
+from mpmath.libmp import to_rational
+
+from crnopt.scenario.traffic import Traffic
+from crnopt.scenario.utility import Utility
+
+iv: Any = MPIntervalContext()  # a context of its own leaves the user's mpmath precision alone
+iv.prec = 120
+BEYOND_REACH = Fraction(10**30)  # stands for a rate that no network carries
+
+
+class Enclosure(NamedTuple):
+    low: Fraction
+    high: Fraction
+
+
+def exact(number: float) -> Fraction:
+    """The decimal that the user wrote: 0.1 is one tenth."""
+    return Fraction(repr(number))
+
+
+def _interval(value: Fraction) -> Any:
+    return iv.mpf(value.numerator) / value.denominator
+
+
+def _enclosure(interval: Any) -> Enclosure:
+    return Enclosure(*(Fraction(*map(int, to_rational(end))) for end in interval._mpi_))
+
+
+def _pieces(utility: Utility) -> list[tuple[Fraction, Fraction, Fraction]]:
+    """Each straight piece's first rate, its worth there, and its slope. The last piece has no end."""
+    weight = exact(utility.weight)
+    points = [(exact(rate), weight * exact(value)) for rate, value in utility.points or ((0, 0), (1, 1))]
+    return [(r0, g0, (g1 - g0) / (r1 - r0)) for (r0, g0), (r1, g1) in pairwise(points)]
+
+
+def worth(utility: Utility, rate: Fraction) -> Enclosure:
+    """g(rate)."""
+    if utility.alpha == 0:
+        start, value, slope = next(piece for piece in reversed(_pieces(utility)) if piece[0] <= rate)
+        return Enclosure(*[value + slope * (rate - start)] * 2)
+    logarithm, power = iv.log(_interval(1 + rate)), 1 - exact(utility.alpha)
+    unweighted = (iv.exp(_interval(power) * logarithm) - 1) / _interval(power) if power else logarithm
+    return _enclosure(_interval(exact(utility.weight)) * unweighted)
+
+
+def rate_worth(utility: Utility, value: Fraction) -> Enclosure:
+    """f⁻¹(value)."""
+    if utility.alpha == 0 or value == 0:
+        start, base, slope = next((piece for piece in reversed(_pieces(utility)) if piece[1] < value), (0, 0, 1))
+        return Enclosure(*[start + (value - base) / slope if slope > 0 else BEYOND_REACH] * 2)
+    level, power = value / exact(utility.weight), 1 - exact(utility.alpha)
+    if power * level <= -1:
+        return Enclosure(BEYOND_REACH, BEYOND_REACH)
+    exponent = iv.log(_interval(1 + power * level)) / _interval(power) if power else _interval(level)
+    return Enclosure(BEYOND_REACH, BEYOND_REACH) if exponent.a > 100 else _enclosure(iv.exp(exponent) - 1)
+
+
+def most_profit(utility: Utility, price: Fraction, cap: Fraction) -> Fraction:
+    """At least the largest g(r) − price · r over 0 ≤ r ≤ cap."""
+    if utility.alpha == 0:
+        corners = [(start, value) for start, value, _ in _pieces(utility) if start < cap]
+        return max(value - price * rate for rate, value in [*corners, (cap, worth(utility, cap).high)])
+    # A concave function lies under any tangent, so a rounded point of contact costs tightness but not truth.
+    contact = min(Fraction(float(utility.demand(float(min(price, BEYOND_REACH)), float(cap)))), cap)
+    slope = _enclosure(
+        _interval(exact(utility.weight)) * iv.exp(-_interval(exact(utility.alpha)) * iv.log(_interval(1 + contact)))
+    )
+    rise = max((slope.high - price) * (cap - contact), (price - slope.low) * contact, Fraction(0))
+    return worth(utility, contact).high - price * contact + rise
+
+
+def usable_mean(traffic: Traffic, cap: Fraction) -> Enclosure:
+    """E[min(E, cap)]."""
+    spec = traffic.spec
+    rate = exact(spec.rate or 0.0)
+    if spec.kind == "poisson":
+        term, shortfall = iv.exp(-_interval(rate)), iv.mpf(0)
+        for count in range(math.ceil(cap)):
+            shortfall += term * _interval(cap - count)
+            term = term * _interval(rate) / (count + 1)
+        low, high = _enclosure(_interval(cap) - shortfall)
+        return Enclosure(max(low, Fraction(0)), high)
+    sizes = list(map(exact, spec.values or traffic.sizes))
+    if spec.kind == "bernoulli":
+        odds = [1 - rate, rate]
+    elif spec.on and spec.off:
+        odds = [exact(spec.off), exact(spec.on)]
+    else:
+        odds = list(map(exact, spec.probabilities or [1] * len(sizes)))
+    mean = sum(min(size, cap) * share for size, share in zip(sizes, odds, strict=True)) / sum(odds, Fraction(0))
+    return Enclosure(mean, mean)

@@ -1,0 +1,185 @@
+"""A scenario's optima, each computed when first asked for and shared among scenarios that differ only in control."""
+
+import hashlib
+import math
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from crnopt._errors import InfeasibleError, InputError, LimitError, one_of
+from crnopt.optimum.formulation import Formulation, conflict_graph
+from crnopt.optimum.program import FEASIBILITY, Mix, Program
+from crnopt.optimum.solving import SOLVERS, Answer, solve_program
+from crnopt.scenario.network import hops_from, neighbours_of
+from crnopt.scenario.scenario import Scenario
+from crnopt.schedules.graph import ConflictGraph
+
+T = TypeVar("T")
+_graphs: OrderedDict[str, ConflictGraph] = OrderedDict()
+_answers: OrderedDict[str, Answer] = OrderedDict()
+
+
+def _digest(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        for piece in (part.data, part.indices, part.indptr) if hasattr(part, "indptr") else (part,):
+            digest.update(piece.tobytes() if isinstance(piece, np.ndarray) else repr(piece).encode())
+            digest.update(b"|")
+    return digest.hexdigest()
+
+
+def _remembered(store: OrderedDict[str, T], size: int, key: str, make: Callable[[], T], keep: Callable[[T], bool]) -> T:
+    value = store.pop(key, None) or make()
+    if keep(value):
+        store[key] = value
+    while len(store) > size:
+        store.popitem(last=False)
+    return value
+
+
+def forget() -> None:
+    """Drop the shared graphs and answers."""
+    _graphs.clear()
+    _answers.clear()
+
+
+def deadline_after(time_limit: float | None) -> float:
+    if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
+        raise InputError(f"time limit: expected a positive number of seconds, got {time_limit!r}")
+    return time.monotonic() + (time_limit or math.inf)
+
+
+def share_of(deadline: float, share: float) -> float:
+    """The deadline for a step that may have `share` of the time left."""
+    return time.monotonic() + share * max(deadline - time.monotonic(), 0)
+
+
+def rounded(value: float, up: bool) -> float:
+    """The nearest of 1, 2 and 5 times a power of ten, upward or downward."""
+    steps = [float(f"{digit}e{math.floor(math.log10(value)) + shift}") for shift in (-1, 0, 1) for digit in (1, 2, 5)]
+    return min(s for s in steps if s >= value * (1 - 1e-9)) if up else max(s for s in steps if s <= value * (1 + 1e-9))
+
+
+class Optimizer:
+    """`arrivals` and `scale` are those of Formulation."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        method: str = "auto",
+        solver: str = "auto",
+        deadline: float = math.inf,
+        arrivals: str = "unbuffered",
+        scale: float = 1.0,
+    ) -> None:
+        self.scenario, self.solver, self.deadline = scenario, one_of("solver", solver, SOLVERS), deadline
+        self._method = method
+        self._graph_key = _digest(scenario._links, scenario._conflicts, scenario._spec.interference, method)
+        self.graph = _remembered(
+            _graphs,
+            8,
+            self._graph_key,
+            lambda: conflict_graph(scenario, method, share_of(deadline, 0.4)),
+            lambda graph: deadline == math.inf or graph.circuit is not None,
+        )
+        self.formulation = Formulation(scenario, self.graph, arrivals, scale)
+        self._solved: dict[str, Answer] = {}
+
+    def variant(self, arrivals: str = "unbuffered", scale: float = 1.0, deadline: float | None = None) -> "Optimizer":
+        other = Optimizer(self.scenario, self._method, self.solver, deadline or self.deadline, arrivals, scale)
+        other.graph, other.formulation = self.graph, Formulation(self.scenario, self.graph, arrivals, scale)
+        return other
+
+    def solve(self, program: Program, starts: list[Mix] | None = None, share: float = 1.0) -> Answer:
+        numbers = (program.base, program.load, program.caps, program.weights, program.limits, program.room)
+        key = _digest(self._graph_key, self.solver, program.effect, program.utility, program.scale, *numbers)
+        if key not in self._solved:
+            self._solved[key] = _remembered(
+                _answers,
+                64,
+                key,
+                lambda: solve_program(program, starts, self.solver, share_of(self.deadline, share)),
+                lambda answer: answer.met,
+            )
+        return self._solved[key]
+
+    @cached_property
+    def _one_path(self) -> Mix:
+        """Equal shares for a greedy colouring of one shortest path: often proof enough that the minimum can be met."""
+        scenario = self.scenario
+        arcs = [(link.sender, link.receiver) for link in scenario._primary_links]
+        before = neighbours_of([(b, a) for a, b in arcs], directed=True)
+        hops, after = hops_from(scenario.destination, before), neighbours_of(arcs, directed=True)
+        number = {arc: index for index, arc in enumerate(arcs)}
+        node, colours = scenario.source, list[list[int]]()
+        while node != scenario.destination:
+            link = number[node, node := min(after[node], key=lambda each: hops.get(each, math.inf))]
+            if (fitting := next((c for c in colours if not self.graph.first_conflict([*c, link])), None)) is None:
+                colours.append(fitting := [])
+            fitting.append(link)
+        return np.full(len(colours), 1 / len(colours)), [np.sort(colour) for colour in colours]
+
+    @cached_property
+    def largest_primary_rate(self) -> Answer:
+        return self.solve(self.formulation.largest_primary_rate, [self._one_path], 0.4)
+
+    @cached_property
+    def carrier(self) -> Mix:
+        """A time-sharing that carries the primary minimum, or an InfeasibleError that says what can be carried."""
+        scenario, formulation = self.scenario, self.formulation
+        wanted = scenario.min_rate
+        if wanted <= min(formulation.scale * self._one_path[0][0], formulation.primary_cap):
+            return self._one_path
+        largest = self.largest_primary_rate
+        if wanted <= min(largest.lower, formulation.primary_cap) + FEASIBILITY / 10:
+            return largest.plan.mix
+        if wanted <= min(largest.upper, formulation.primary_cap) and not largest.met:
+            raise LimitError(f"the time limit passed with the largest primary rate between {largest.lower:.6g} and {largest.upper:.6g}")
+        rate, utility = min(largest.upper, formulation.primary_cap), scenario._primary_utility
+        digits = 6 if wanted > rate * (1 + 1e-5) else 12
+        message = f"the largest primary rate is {rate:.{digits}g}; you asked for {wanted:.{digits}g}"
+        if not (utility.is_linear and utility.weight == 1):
+            message += f" (min_utility can be at most {float(utility(rate)):.6g})"
+        if formulation.primary_cap < largest.upper:
+            message += "; the primary user's arrivals set that limit"
+            if min(scenario._traffic[0].mean, scenario.max_admission) >= wanted and scenario._traffic[0].buffer:
+                message += ", as the optimum counts on no transport buffer"
+        raise InfeasibleError(f"{scenario.name}: {message}" if scenario.name else message)
+
+    @cached_property
+    def optimum(self) -> Answer:
+        return self.solve(self.formulation.at(0.0), [self.carrier], 0.45)
+
+    @cached_property
+    def largest_epsilon(self) -> Answer:
+        return self.solve(self.formulation.largest_epsilon, [self.carrier], 0.4)
+
+    def at(self, epsilon: float) -> Answer | None:
+        """The program at ε; None when ε is above ε_max."""
+        if epsilon == 0:
+            return self.optimum
+        largest = self.largest_epsilon
+        if epsilon > largest.upper + FEASIBILITY / 100:
+            return None
+        return self.solve(self.formulation.at(epsilon), [largest.plan.mix, self.optimum.plan.mix])
+
+    def required_at(self, epsilon: float) -> Answer:
+        if (answer := self.at(epsilon)) is None:
+            place = f"{self.scenario.name}: " if self.scenario.name else ""
+            raise InputError(
+                f"{place}control.epsilon: {epsilon:g} is above ε_max (epsilon_max) = {self.largest_epsilon.upper:.6g}, "
+                "the largest margin that this scenario has room for"
+            )
+        return answer
+
+    @cached_property
+    def epsilon(self) -> float:
+        """The scenario's ε, or else a round tenth of ε_max, which costs at most a tenth of the optimum."""
+        if (given := self.scenario._spec.control.epsilon) is not None:
+            return given
+        largest = self.largest_epsilon.lower
+        return rounded(largest / 10, up=False) if largest > 1e-8 else 0.0
