@@ -1,5 +1,6 @@
 """How crnopt compiles with numba: the shared options, and a cache that is neither stale nor required."""
 
+import ctypes
 import hashlib
 import os
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -29,7 +31,7 @@ def _cache_folder() -> str:
 
 def _compile(function: F, **options: Any) -> F:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if os.environ.get("NUMBA_DISABLE_JIT") == "1" or options.get("no_cpython_wrapper"):
+    if options.get("no_cpython_wrapper"):
         return cast(F, dispatcher)
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
@@ -66,6 +68,11 @@ def inlined(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
+def in_python(function: F) -> F:
+    """The plain Python form of a compiled function."""
+    return getattr(function, "py_func", function)
+
+
 @intrinsic
 def popcount(context: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda _, builder, signature, values: builder.ctpop(values[0])
@@ -80,21 +87,34 @@ def lowest_bit(context: Any, word: Any) -> Any:
 
 
 @intrinsic
-def call_address(context: Any, address: Any) -> Any:
-    """Call the C function `int64 f(void)` at `address`: how a cached kernel reaches code it was not compiled with."""
+def call_address(context: Any, address: Any, argument: Any) -> Any:
+    """Call the C function `int64 f(pointer to argument)`: how a cached kernel reaches code it was not compiled with."""
 
     def generate(_: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.call(builder.inttoptr(values[0], ir.FunctionType(ir.IntType(64), []).as_pointer()), [])
+        pointer = cgutils.alloca_once_value(builder, values[1])
+        function = builder.inttoptr(values[0], ir.FunctionType(ir.IntType(64), [pointer.type]).as_pointer())
+        return builder.call(function, [pointer])
 
-    return types.int64(types.int64), generate
+    return types.int64(types.int64, argument), generate
 
 
-@intrinsic
-def doubles_at(context: Any, address: Any) -> Any:
-    """An integer address as a pointer to doubles."""
-    pointer = types.CPointer(types.float64)
+class Callback:
+    """A Python function that a kernel can call through `address`. An exception becomes −1, and is raised later."""
 
-    def generate(target: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.inttoptr(values[0], target.get_value_type(pointer))
+    def __init__(self, function: Callable[[], int]) -> None:
+        failures: list[BaseException] = []
 
-    return pointer(types.int64), generate
+        def guarded(_: int) -> int:
+            try:
+                return function()
+            except BaseException as error:  # nothing may unwind through compiled code
+                failures.append(error)
+                return -1
+
+        self._failures = failures
+        self._pointer = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)(guarded)
+        self.address: int = ctypes.cast(self._pointer, ctypes.c_void_p).value or 0
+
+    def reraise(self) -> None:
+        if self._failures:
+            raise self._failures.pop()

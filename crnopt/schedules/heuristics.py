@@ -1,0 +1,173 @@
+"""The cheaper schedulers: greedy maximal, GWMIN, GWMAX, and CSMA as an exact sample and as a distributed chain."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from crnopt._errors import InputError
+from crnopt._jit import inlined, kernel
+from crnopt.schedules.builder import FIRST_LEAF
+from crnopt.schedules.circuit import log_sum, sample_set, sum_nodes
+from crnopt.schedules.graph import ConflictGraph
+
+HEURISTICS = ("greedy", "gwmin", "gwmax", "csma", "csma-chain")
+GREEDY, GWMIN, GWMAX, CSMA, CSMA_CHAIN = range(len(HEURISTICS))
+
+
+class Contention(NamedTuple):
+    """A scheduler's view of the links. It reads `weights` and sets `sending`, which the chain also remembers.
+
+    CSMA gives a link of positive weight the fugacity exp(alpha · weight), and any other `idle_fugacity`.
+    """
+
+    kind: int
+    alpha: float
+    idle_fugacity: float
+    indptr: np.ndarray
+    indices: np.ndarray
+    class_of: np.ndarray
+    nodes: np.ndarray
+    weights: np.ndarray
+    sending: np.ndarray
+    open: np.ndarray
+    degree: np.ndarray
+    logs: np.ndarray
+    chosen: np.ndarray
+
+
+def make_contention(graph: ConflictGraph, name: str, alpha: float = 1.0, idle_fugacity: float = 0.0) -> Contention:
+    kind, links = HEURISTICS.index(name), len(graph.links)
+    if kind == CSMA and not graph.circuit:
+        raise InputError("the scheduler 'csma' samples from the circuit, and this network has none; use 'csma-chain'")
+    nodes = graph.circuit.nodes if graph.circuit else np.zeros((0, 3), np.uint32)
+    return Contention(
+        kind,
+        float(alpha),
+        float(idle_fugacity),
+        graph.adjacency.indptr.astype(np.int64),
+        graph.adjacency.indices.astype(np.uint32),
+        graph.class_of.astype(np.int64),
+        nodes,
+        np.zeros(links),
+        np.zeros(links, dtype=bool),
+        np.zeros(links, dtype=bool),
+        np.zeros(links, np.int64),
+        np.zeros(FIRST_LEAF + graph.classes + len(nodes)),
+        np.zeros(graph.classes + 1, np.int64),
+    )
+
+
+def uniforms_needed(contention: Contention) -> int:
+    """How many uniform random numbers a slot takes."""
+    return 2 * len(contention.weights) if contention.kind >= CSMA else 0
+
+
+@inlined
+def _close(c: Contention, link: int) -> None:
+    c.open[link] = False
+    if c.kind != GREEDY:
+        for other in c.indices[c.indptr[link] : c.indptr[link + 1]]:
+            c.degree[other] -= 1
+
+
+@inlined
+def _greedy(c: Contention) -> None:
+    """Greedy takes the heaviest link, GWMIN the best w / (d + 1), and GWMAX drops the least w / (d (d + 1)).
+
+    The degree d counts the links of positive weight that are still open.
+    """
+    links = c.weights.size
+    for link in range(links):
+        c.open[link], c.sending[link], c.degree[link] = c.weights[link] > 0, False, 0
+    for link in range(links if c.kind != GREEDY else 0):
+        if c.open[link]:
+            for other in c.indices[c.indptr[link] : c.indptr[link + 1]]:
+                c.degree[other] += 1
+    while True:
+        pick, record = -1, -math.inf
+        for link in range(links):
+            if c.open[link] and (c.kind != GWMAX or c.degree[link] > 0):
+                score = c.weights[link] / (c.degree[link] + 1)
+                score = -score / c.degree[link] if c.kind == GWMAX else score
+                if score > record:
+                    pick, record = link, score
+        if pick < 0:
+            break
+        _close(c, pick)
+        if c.kind != GWMAX:
+            c.sending[pick] = True
+            for other in c.indices[c.indptr[pick] : c.indptr[pick + 1]]:
+                if c.open[other]:
+                    _close(c, np.int64(other))
+    for link in range(links):
+        c.sending[link] |= c.open[link]
+
+
+@inlined
+def _log_fugacity(c: Contention, link: int) -> float:
+    if c.weights[link] > 0:
+        return c.alpha * c.weights[link]
+    return math.log(c.idle_fugacity) if c.idle_fugacity else -math.inf
+
+
+@inlined
+def _sample(c: Contention, uniforms: np.ndarray) -> None:
+    """Draw classes from the circuit, each with its links' total fugacity, and then one link of each."""
+    links, holder = c.weights.size, c.degree
+    for leaf in range(c.logs.size - len(c.nodes)):
+        c.logs[leaf] = -math.inf
+    for link in range(links):
+        own, log_fugacity = c.class_of[link], _log_fugacity(c, link)
+        c.sending[link] = False
+        c.logs[FIRST_LEAF + own] = log_sum(c.logs[FIRST_LEAF + own], log_fugacity)
+        if uniforms[links + link] < math.exp(log_fugacity - c.logs[FIRST_LEAF + own]):
+            holder[own] = link
+    sum_nodes(c.nodes, c.logs)
+    for place in range(sample_set(c.nodes, c.logs, uniforms, c.chosen)):
+        c.sending[holder[c.chosen[place]]] = True
+
+
+@inlined
+def _chain_step(c: Contention, uniforms: np.ndarray) -> None:
+    """Glauber dynamics in parallel. A link with the earliest timer among its neighbours may change its state: it
+    sends with probability φ / (1 + φ) if none of them sent in the last slot. One with no fugacity stops at once."""
+    links = c.weights.size
+    for link in range(links):
+        may_change, blocked = True, False
+        for other in c.indices[c.indptr[link] : c.indptr[link + 1]]:
+            may_change, blocked = uniforms[link] < uniforms[other], blocked or c.sending[other]
+            if not may_change:
+                break
+        if may_change:
+            c.sending[link] = not blocked and uniforms[links + link] * (1 + math.exp(-_log_fugacity(c, link))) < 1
+    for link in range(links):
+        c.sending[link] &= c.weights[link] > 0 or c.idle_fugacity > 0
+
+
+@kernel
+def contend(c: Contention, uniforms: np.ndarray) -> None:
+    if c.kind == CSMA:
+        _sample(c, uniforms)
+    elif c.kind == CSMA_CHAIN:
+        _chain_step(c, uniforms)
+    else:
+        _greedy(c)
+
+
+def guaranteed_share(graph: ConflictGraph, name: str) -> float:
+    """γ: the share of the heaviest schedule's weight that a greedy scheduler keeps on this graph, at any weights.
+
+    A link that greedy takes blocks at most its neighbourhood's largest independent set, none of it heavier.
+    GWMIN and GWMAX keep 1 / Δ, with Δ the conflict graph's largest degree.
+    """
+    if name != "greedy":
+        return 1 / max(1, int(np.diff(graph.adjacency.indptr).max()))
+    from crnopt.schedules.search import branch_and_bound
+
+    adjacency, most = graph.class_adjacency, 1
+    for around in np.split(adjacency.indices, adjacency.indptr[1:-1]):
+        if len(around) > most and not (most == 2 and graph.ends is not None):
+            blocked = branch_and_bound(adjacency[around][:, around], np.ones(len(around)), 10**6)
+            most = max(most, len(around if blocked is None else blocked))
+    return 1 / most

@@ -1,0 +1,1 @@
+"""The four algorithms, their arrivals, and what is measured along a run."""
