@@ -27,14 +27,16 @@ class Formulation:
     each relay, then each secondary link. Elastic: the rates are the routes' λ_k; the needs are the links themselves.
 
     `arrivals` says what caps the admitted load: "unbuffered" E[min(E, cap)], "any buffer" min(mean, cap), or
-    "ignored", the paper's reading, under which only μ_M and A_M do.
+    "ignored", the paper's reading, under which not even A_M does.
     """
 
     def __init__(self, scenario: Scenario, graph: ConflictGraph, arrivals: str = "unbuffered", scale: float = 1.0) -> None:
         self.scenario, self.graph, self.scale = scenario, graph, scale
         self.capped = bool(scenario._traffic) and arrivals != "ignored"
         caps = scenario._admission_caps
-        if self.capped:
+        if arrivals == "ignored":
+            caps[1:] = [1.0] * len(scenario.relays)
+        elif self.capped:
             pairs = zip(scenario._traffic, caps, strict=True)
             caps = [each.usable_mean(cap) if arrivals == "unbuffered" else min(each.mean, cap) for each, cap in pairs]
         self.primary_cap, self.relay_caps = float(caps[0]), np.array(caps[1:], dtype=float)
@@ -117,6 +119,14 @@ class Formulation:
         """For the point of the region furthest along `gains` in `coordinates`, the other rates being `others`."""
         caps = np.ones(len(coordinates))
         return replace(self._frame, base=self.needs @ others, load=self.needs[:, coordinates], caps=caps, weights=gains)
+
+    def serving(self, relay_rates: np.ndarray) -> tuple[Program, Program]:
+        """For the most that the busiest of these secondary rates can grow to, and for the most primary rate beside them."""
+        base = np.append(np.zeros(self.effect.shape[0] - len(relay_rates)), relay_rates)
+        primary = self.needs if self.scenario._elastic else self.needs[:, :1]
+        load, ones = sparse.diags_array((np.arange(len(base)) < len(base) - len(relay_rates)) * 1.0) @ primary, np.ones(primary.shape[1])
+        beside = replace(self._frame, base=base, load=load.tocsr(), caps=ones, weights=ones)
+        return self._frame.along(0 * base, base / base.max() if base.any() else self._margin), beside
 
     @property
     def largest_primary_rate(self) -> Program:

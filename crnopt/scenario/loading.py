@@ -17,7 +17,7 @@ _EXAMPLES = Path(__file__).parent.parent / "examples"
 _EXAMPLE_PREFIX = "example:"
 
 
-def examples() -> dict[str, str]:
+def list_examples() -> dict[str, str]:
     """The bundled examples' names, each with its one-line description."""
     paths = sorted(_EXAMPLES.glob("*.toml"), key=lambda path: path.stem)
     return {path.stem: path.read_text("utf-8").partition("\n")[0].removeprefix("# ") for path in paths}
@@ -29,7 +29,7 @@ def located(source: PathLike) -> Path:
         raise InputError(f"expected a file, a dict or a Scenario, got {type(source).__name__}")
     text = os.fspath(source)
     if text.startswith(_EXAMPLE_PREFIX):
-        return _EXAMPLES / f"{one_of('example', text.removeprefix(_EXAMPLE_PREFIX), examples())}.toml"
+        return _EXAMPLES / f"{one_of('example', text.removeprefix(_EXAMPLE_PREFIX), list_examples())}.toml"
     return Path(text)
 
 

@@ -1,0 +1,69 @@
+"""`simulate` and `limit_cycle`. They live here because the theorems choose the control that a scenario leaves open."""
+
+from contextlib import ExitStack
+
+from crnopt._errors import whole_number
+from crnopt._files import PathLike, atomic_writer
+from crnopt.optimum.optimizer import Optimizer, deadline_after
+from crnopt.scenario.loading import ScenarioLike, load
+from crnopt.scenario.scenario import Scenario
+from crnopt.simulation.custom import Controller, Scheduler
+from crnopt.simulation.cycles import Cycle, find_cycle
+from crnopt.simulation.driving import Progress, drive
+from crnopt.simulation.result import Simulation, simulation_of
+from crnopt.simulation.run import Run
+from crnopt.simulation.trace import TraceFormat
+from crnopt.theorems.control import choose_system
+
+BUDGET_SECONDS = 20.0  # for a run with no horizon
+OPTIMUM_SECONDS = 120.0  # for the optima that a run is compared with
+CYCLE_SLOTS = 50_000_000
+
+
+def horizon_and_seed(scenario: Scenario, slots: int | None, seed: int | None, budget: float) -> tuple[int | None, int]:
+    deadline_after(budget)
+    spec = scenario._spec.control
+    horizon = spec.slots if slots is None else whole_number("slots", slots, 1)
+    return horizon, spec.seed if seed is None else whole_number("seed", seed, 0)
+
+
+def simulate(
+    scenario: ScenarioLike,
+    slots: int | None = None,
+    *,
+    seed: int | None = None,
+    scheduler: str | Scheduler | None = None,
+    controller: Controller | None = None,
+    trace: PathLike | None = None,
+    as_printed: bool = False,
+    budget: float = BUDGET_SECONDS,
+    method: str = "auto",
+    progress: Progress | None = None,
+) -> Simulation:
+    """Run the paper's algorithm for `slots` slots, or until its rates settle or `budget` seconds pass.
+
+    `scheduler` is a name, or a function from a Slot to the transmissions to send. `controller` is a function that
+    overwrites a Slot's admissions. `trace` is a file for one JSON line a slot. `as_printed` runs CSMA and the reward
+    counter as the paper has them. `progress` is called now and then with the slots done and the horizon.
+    """
+    scenario = load(scenario)
+    slots, seed = horizon_and_seed(scenario, slots, seed, budget)
+    optimizer, notes = Optimizer(scenario, method, deadline=deadline_after(OPTIMUM_SECONDS)), list(scenario.notes)
+    system = choose_system(optimizer, scheduler, as_printed, notes)
+    optimum = optimizer.optimum if controller or system.control.scheduler != "exact" else None
+    run = Run(system, seed, 0, controller, scheduler if callable(scheduler) else None)
+    with ExitStack() as files:
+        if trace is not None:
+            run.observers.append(TraceFormat(system).writer(files.enter_context(atomic_writer(trace))))
+        stopped = drive([run], slots, budget, 1, progress)
+    return simulation_of(run, stopped, optimum.lower if optimum and optimum.met else None, notes)
+
+
+def limit_cycle(scenario: ScenarioLike, *, max_slots: int = CYCLE_SLOTS) -> Cycle:
+    """The exact long-run throughput or utility and backlog, as fractions, of a backlogged system that cycles.
+
+    The elastic algorithm always does, and the inelastic one may when its utilities are linear. Raises LimitError when
+    the state has not repeated within `max_slots`.
+    """
+    system = choose_system(Optimizer(load(scenario)), None, False, [])
+    return find_cycle(system, whole_number("max_slots", max_slots, 1))

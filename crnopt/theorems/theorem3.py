@@ -1,0 +1,24 @@
+"""Theorem 3: the inelastic algorithm with random arrivals.
+
+Hypotheses: those of Theorem 1, and i.i.d. arrivals. The optimum is capped by what arrives.
+Claims:     utility ≥ optimum_ε − B_3 / V, and mean (Σ (Q_l + Y_l) + U_p + Y_p + Z) ≤ (B_3 + V g_M) / δ_3.
+As printed: the optimum has no caps and g_M is built on g(A_l) for g(u_l); each makes it false. δ_3 is not given.
+"""
+
+import math
+from dataclasses import replace
+
+from crnopt.theorems import theorem1
+from crnopt.theorems.statement import Setting, Statement
+
+
+def statement(s: Setting) -> Statement:
+    backlogged, mu, q = theorem1.statement(s), s.mu, s.buffer or math.nan
+    return replace(
+        backlogged,
+        number=3,
+        B=backlogged.B + s.N * s.scenario.max_secondary_admission**2 + mu**2,
+        delta=(2 * s.epsilon * (q - mu) - s.C) / (2 * (3 * q - 2 * mu)),
+        # Admissions lag u_l by Y_l(T), which costs at most g′(0) Y_l(T) and is repaid by Y_l(T)² / 2V in L(T).
+        start_up=sum(float(utility.slope(0.0)) ** 2 for utility in s.scenario.utilities) / 2,
+    )
