@@ -65,7 +65,11 @@ def kernel(function: F) -> F:
 
 def inlined(function: F) -> F:
     """Compile a step of a kernel, to be merged into its caller. It cannot be called from Python."""
-    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    dispatcher: Any = _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    template = dispatcher.get_call_template
+    # Left alone, numba compiles a function again for each constant that it is called with.
+    dispatcher.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
+    return cast(F, dispatcher)
 
 
 def in_python(function: F) -> F:

@@ -2,11 +2,13 @@
 
 import hashlib
 import math
+import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -21,6 +23,8 @@ from crnopt.schedules.graph import ConflictGraph
 T = TypeVar("T")
 _graphs: OrderedDict[str, ConflictGraph] = OrderedDict()
 _answers: OrderedDict[str, Answer] = OrderedDict()
+_store_lock = threading.Lock()
+_making: WeakValueDictionary[str, Any] = WeakValueDictionary()
 
 
 def _digest(*parts: Any) -> str:
@@ -33,11 +37,16 @@ def _digest(*parts: Any) -> str:
 
 
 def _remembered(store: OrderedDict[str, T], size: int, key: str, make: Callable[[], T], keep: Callable[[T], bool]) -> T:
-    value = store.pop(key, None) or make()
-    if keep(value):
-        store[key] = value
-    while len(store) > size:
-        store.popitem(last=False)
+    with _store_lock:
+        own_lock = _making.setdefault(key, threading.Lock())
+    with own_lock:  # a second thread that wants the same thing waits for it
+        value = store.get(key) or make()
+        with _store_lock:
+            if keep(value):
+                store[key] = value
+                store.move_to_end(key)
+            while len(store) > size:
+                store.popitem(last=False)
     return value
 
 
@@ -108,7 +117,7 @@ class Optimizer:
         return self._solved[key]
 
     @cached_property
-    def _one_path(self) -> Mix:
+    def one_path(self) -> Mix:
         """Equal shares for a greedy colouring of one shortest path: often proof enough that the minimum can be met."""
         scenario = self.scenario
         arcs = [(link.sender, link.receiver) for link in scenario._primary_links]
@@ -125,15 +134,15 @@ class Optimizer:
 
     @cached_property
     def largest_primary_rate(self) -> Answer:
-        return self.solve(self.formulation.largest_primary_rate, [self._one_path], 0.4)
+        return self.solve(self.formulation.largest_primary_rate, [self.one_path], 0.4)
 
     @cached_property
     def carrier(self) -> Mix:
         """A time-sharing that carries the primary minimum, or an InfeasibleError that says what can be carried."""
         scenario, formulation = self.scenario, self.formulation
         wanted = scenario.min_rate
-        if wanted <= min(formulation.scale * self._one_path[0][0], formulation.primary_cap):
-            return self._one_path
+        if wanted <= min(formulation.scale * self.one_path[0][0], formulation.primary_cap):
+            return self.one_path
         largest = self.largest_primary_rate
         if wanted <= min(largest.lower, formulation.primary_cap) + FEASIBILITY / 10:
             return largest.plan.mix

@@ -10,6 +10,16 @@ from crnopt.simulation.system import Wiring
 
 
 @inlined
+def _count_above(values: np.ndarray, factor: float, level: float) -> int:
+    """How many of the falling numbers factor · values are above `level`. np.searchsorted takes a second to compile."""
+    low, high = 0, values.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if factor * values[middle] > level else (low, middle)
+    return low
+
+
+@inlined
 def best_rates(w: Wiring, queues: np.ndarray, rates: np.ndarray) -> None:
     """Each relay's least rate in [0, A_M] that minimises rate · queue − V · g(rate)."""
     relays, cap = np.uint64(rates.size), w.most_secondary
@@ -25,14 +35,8 @@ def best_rates(w: Wiring, queues: np.ndarray, rates: np.ndarray) -> None:
             rates[relay] = cap if queues[relay] < w.V * w.weights[relay] else 0.0
     else:
         for relay in range(relays):
-            low, high = 0, w.knots.shape[1]
-            while low < high:
-                middle = (low + high) // 2
-                if w.weights[relay] * w.knots[2, middle] > queues[relay] / w.V:
-                    low = middle + 1
-                else:
-                    high = middle
-            rates[relay] = min(w.knots[0, low], cap) if low < w.knots.shape[1] else cap
+            knot = _count_above(w.knots[2], w.weights[relay], queues[relay] / w.V)
+            rates[relay] = min(w.knots[0, knot], cap) if knot < w.knots.shape[1] else cap
 
 
 @inlined
@@ -43,7 +47,7 @@ def utility_of(w: Wiring, relay: int, rate: float) -> float:
         return w.weights[relay] * math.expm1((1 - w.alpha) * math.log1p(rate)) / (1 - w.alpha)
     if w.knots.size == 0:
         return w.weights[relay] * rate
-    piece = max(np.searchsorted(w.knots[0], rate, side="right") - 1, 0)
+    piece = max(_count_above(w.knots[0], np.float64(-1), -rate) - 1, 0)
     return w.weights[relay] * (w.knots[1, piece] + w.knots[2, piece] * (rate - w.knots[0, piece]))
 
 

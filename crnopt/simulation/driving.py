@@ -11,7 +11,7 @@ from crnopt.simulation.run import Run
 Progress = Callable[[int, int | None], None]  # slots done, and slots in all if that is known
 
 SETTLED, BUDGET, HORIZON = "settled", "budget", "slots"
-_FIRST_LOOK = 4096
+_FIRST_LOOK = 16_384
 
 
 def cores() -> int:
@@ -46,8 +46,11 @@ def _advance_all(runs: Sequence[Run], end: int, workers: int, report: Callable[[
         raise failures[0]
 
 
-def drive(runs: Sequence[Run], slots: int | None, budget: float, workers: int, progress: Progress | None = None) -> str:
-    """Give all runs the same horizon, and say what set it: `slots`, the rates settling, or `budget` seconds."""
+def drive(runs: Sequence[Run], slots: int | None, budget: float, workers: int, progress: Progress | None = None, max_slots: int | None = None) -> str:
+    """Give all runs the same horizon, and say what set it: `slots`, the rates settling, or the budget.
+
+    The budget is `max_slots` if that is given, and otherwise `budget` seconds.
+    """
 
     def report() -> None:
         if progress:
@@ -58,9 +61,10 @@ def drive(runs: Sequence[Run], slots: int | None, budget: float, workers: int, p
         return HORIZON
     _advance_all(runs, 1, workers, report)  # compiling is not charged to the budget
     started, end, look = time.monotonic(), 1, _FIRST_LOOK
-    while (spent := time.monotonic() - started) < budget:
+    while end < max_slots if max_slots else time.monotonic() - started < budget:
         # Looks come at fixed slots, so a run that settles does so at the same slot on every machine.
-        affordable = int(end * min(3.0, (budget - spent) / max(spent, 1e-6))) + 1
+        spent = max(time.monotonic() - started, 1e-6)
+        affordable = max_slots - end if max_slots else int(end * min(3.0, max(budget - spent, 0) / spent)) + 1
         end = min(look, end + affordable)
         _advance_all(runs, end, workers, report)
         if end == look:

@@ -110,6 +110,7 @@ def has_settled(runs: Sequence[Run]) -> bool:
         parts.U.sum() + growth[[UP, Z, YP]].sum() <= primary
         and parts.Q.sum() + parts.Y.sum() <= secondary
         and abs(after.primary_delivered - before.primary_delivered) <= 3 * primary
+        and abs(after.primary_admitted - after.primary_delivered) <= 3 * primary
         and abs(after.objective - before.objective) <= tolerance * after.objective
     )
 

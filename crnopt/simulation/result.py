@@ -18,7 +18,8 @@ from crnopt.simulation.system import System
 if TYPE_CHECKING:
     import pandas
 
-_ENDINGS = {HORIZON: "as asked", SETTLED: "the rates settled", BUDGET: "the time budget ended before the rates settled"}
+_WINDOW = 8  # snapshots
+_ENDINGS = {HORIZON: "as asked", SETTLED: "the rates settled", BUDGET: "the budget ended before the rates settled"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,7 +64,7 @@ class Simulation(Result):
         return {key: asdict(value) if isinstance(value, Rates | Delay) else value for key, value in fields.items()}
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """The run at no more than 513 slots: means since slot 0, and the queues at that slot."""
+        """The run at no more than 513 slots: means since slot 0 (but for recent_objective), and the queues then."""
         import pandas
 
         return pandas.DataFrame(self._series)
@@ -119,15 +120,19 @@ def _series(system: System, snapshots: np.ndarray) -> dict[str, np.ndarray]:
     columns, scenario = snapshots[1:].T.copy(), system.scenario
     means = tally_of(system, columns / columns[SLOT])
     parts, queues = view(means.frames, system.shape), view(columns, system.shape)
+    window = columns - snapshots[np.maximum(np.arange(1, len(snapshots)) - _WINDOW, 0)].T
+    recent = view(tally_of(system, window / window[SLOT]).frames, system.shape)
     names = [f"route {k}" for k in range(len(scenario.routes))] if scenario._elastic else []
     return {
         "slot": columns[SLOT].astype(np.int64),
         "objective": objective_of(scenario, parts.admitted, parts.A),
+        "recent_objective": objective_of(scenario, recent.admitted, recent.A),
         "primary_admitted": parts.admitted.sum(axis=0),
         "primary_delivered": means.delivered.sum(axis=0),
         "largest_primary_queue": queues.U.max(axis=0),
         "primary_backlog": queues.U.sum(axis=0),
         "secondary_backlog": queues.Q.sum(axis=0),
+        "theorem_backlog": queues.Q.sum(axis=0) + queues.Y.sum(axis=0) + columns[[UP, Z, YP]].sum(axis=0),
         **{f"admitted[{name}]": rates for name, rates in zip(names, parts.admitted, strict=False)},
         **{f"admitted[{relay}]": rates for relay, rates in zip(scenario.relays, parts.A, strict=True)},
         **_named_queues(system, columns),
@@ -167,7 +172,7 @@ def simulation_of(run: Run, stopped: str, optimum: float | None, notes: list[str
         dropped=dict(zip(senders, tally.dropped.tolist(), strict=False)),
         flows=dict(zip(system.names, (tally.carried / run.slots).tolist(), strict=True)),
         weight_share=float(tally.weight[ACHIEVED] / tally.weight[HEAVIEST]) if tally.weight[HEAVIEST] else None,
-        optimum_share=settled.objective / optimum if optimum else None,
+        optimum_share=settled.objective / optimum if optimum and tally.weight[HEAVIEST] else None,
         notes=notes,
         _series=_series(system, snapshots),
         _delays=delay_distribution(run.machine.packets),

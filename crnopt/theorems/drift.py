@@ -31,7 +31,7 @@ from crnopt.simulation.system import Wiring
 STEPS = ("update", "bound", "minimum", "final")
 UPDATE, BOUND, MINIMUM, FINAL = range(4)
 SLOTS, OBJECTIVE, OBJECTIVE_OF_A, BACKLOG, ADMITTED = range(5)  # the entries of `sums`
-NEEDED_B, LEAST_SHARE = range(2)  # the entries of `extremes`
+NEEDED_B, LEAST_SHARE, FIRST_LEVEL = range(3)  # the entries of `extremes`
 _ROUNDING = 1e-12  # of the terms' size
 _PLAN_ROUNDING = 1e-8  # the optimum's plan is feasible to 1e-9, and queues multiply that
 
@@ -81,11 +81,6 @@ def _lyapunov_change(w: Wiring, frame: np.ndarray, after: np.ndarray) -> tuple[f
         return (change + primary_change) / 2, (level + primary) / 2
     change += (primary_change * after[UP] + primary * (after[UP] - frame[UP])) / w.q
     return change / 2, (level + primary * frame[UP] / w.q) / 2
-
-
-@kernel
-def lyapunov(w: Wiring, frame: np.ndarray) -> float:
-    return _lyapunov_change(w, frame, frame)[1]
 
 
 @inlined
@@ -229,6 +224,8 @@ def inspect(w: Wiring, proof: Proof, frames: np.ndarray) -> bool:
         proof.extremes[NEEDED_B] = max(proof.extremes[NEEDED_B], residue + decided - least + mean_least - goal)
         if heaviest > 0:
             proof.extremes[LEAST_SHARE] = min(proof.extremes[LEAST_SHARE], sent / heaviest)
+        if proof.sums[SLOTS] == 0:
+            proof.extremes[FIRST_LEVEL] = level
         proof.sums[SLOTS] += 1
         proof.sums[OBJECTIVE] += objective
         proof.sums[BACKLOG] += backlog

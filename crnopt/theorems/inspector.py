@@ -31,7 +31,7 @@ class Inspector:
 
     def __init__(self, system: System, statement: Statement, optimum: float) -> None:
         self.system, scenario, shape = system, system.scenario, system.shape
-        self.first_level, self.peak, self.peak_at = math.nan, 0.0, (0, 0)
+        self.peak, self.peak_at = 0.0, (0, 0)
         capped = [traffic.capped(cap) for traffic, cap in zip(scenario._traffic, scenario._admission_caps, strict=False)]
         chooser, self._fallback = make_chooser(system.graph, system.wiring.link_of)
         self.proof = drift.Proof(
@@ -50,15 +50,13 @@ class Inspector:
             expected=np.zeros(shape.width),
             sums=np.zeros(5),
             secondary_admitted=np.zeros(shape.relays),
-            extremes=np.array([-math.inf, 1.0]),
+            extremes=np.array([-math.inf, 1.0, 0.0]),
             least_slack=np.full(len(drift.STEPS), math.inf),
             failed=np.zeros((len(drift.STEPS), 3)),
             failed_frames=np.zeros((len(drift.STEPS), shape.width)),
         )
 
     def __call__(self, frames: np.ndarray) -> None:
-        if math.isnan(self.first_level):
-            self.first_level = drift.lyapunov(self.system.wiring, frames[0])
         if not drift.inspect(self.system.wiring, self.proof, frames) and self._fallback:
             self._fallback.reraise()
         queues = view(frames.T, self.system.shape).U.T
@@ -69,6 +67,11 @@ class Inspector:
     @property
     def slots(self) -> int:
         return int(self.proof.sums[drift.SLOTS])
+
+    @property
+    def first_level(self) -> float:
+        """L(0), which is 0 from empty queues."""
+        return float(self.proof.extremes[drift.FIRST_LEVEL])
 
     def mean(self, entry: int) -> float:
         return float(self.proof.sums[entry]) / self.slots

@@ -162,7 +162,7 @@ class Judge:
             stopped=first.stopped if first else HORIZON,
             seed=first.seed if first else 0,
             replications=len(runs),
-            simulation=first,
             cycle=cycle,
             notes=first.notes if first else self.notes,
+            _simulations=simulations,
         )

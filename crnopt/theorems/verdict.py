@@ -1,5 +1,6 @@
 """The result of `verify` and `audit`."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -18,7 +19,7 @@ class Verdict(Result):
     """`verdict` is "holds", "violated" or "inconclusive". `verdict["theorem1.utility"]` is the check of that id.
 
     `objective` is over the whole run, as the theorems have it. `gap` is the true `optimum` less the objective of the
-    run's last half. `simulation` is the first replication, and None for an audited trace.
+    run's last half.
     """
 
     scenario: Scenario
@@ -36,9 +37,14 @@ class Verdict(Result):
     stopped: str
     seed: int
     replications: int
-    simulation: Simulation | None
     cycle: Cycle | None
     notes: list[str]
+    _simulations: Sequence[Simulation]
+
+    @property
+    def simulation(self) -> Simulation | None:
+        """The first replication; None for an audited trace."""
+        return self._simulations[0] if self._simulations else None
 
     def __getitem__(self, id: str) -> Check:
         by_id = {check.id: check for check in self.checks}
@@ -52,7 +58,8 @@ class Verdict(Result):
         return FALSE_ALARM_RATE if self.replications > 1 else None
 
     def _fields(self) -> dict[str, Any]:
-        fields = {key: value.to_dict() if isinstance(value, Result) else value for key, value in vars(self).items() if key != "scenario"}
+        fields = {key: value for key, value in vars(self).items() if key not in ("scenario", "_simulations")}
+        fields |= {"cycle": self.cycle and self.cycle.to_dict(), "simulation": self.simulation and self.simulation.to_dict()}
         return fields | {"checks": list(map(asdict, self.checks)), "false_alarm_rate": self.false_alarm_rate}
 
     def _records(self) -> list[dict[str, Any]]:
@@ -62,7 +69,7 @@ class Verdict(Result):
         goal = "throughput" if self.scenario._elastic else "utility"
         rows = [
             (f"optimal {goal}", self.optimum),
-            (f"at ε = {self.constants['epsilon']:g}" + ", uncapped as printed" * self.as_printed, self.optimum_epsilon),
+            (f"at ε = {self.constants['epsilon']:g}" + ", as printed" * self.as_printed, self.optimum_epsilon),
             ("achieved, whole run", self.objective),
         ]
         if self.simulation:

@@ -42,6 +42,7 @@ def verify(
     replications: int | None = None,
     exact: bool = False,
     budget: float = BUDGET_SECONDS,
+    max_slots: int | None = None,
     time_limit: float = OPTIMUM_SECONDS,
     method: str = "auto",
     workers: int | None = None,
@@ -52,7 +53,8 @@ def verify(
     `as_printed` judges the paper's own statements in place of the corrected ones. A `scheduler` or `controller` of your
     own is held to the same theorem, with your `constants` ("B", "delta") if you give any, and to your `claims`.
     A random system runs `replications` times, 8 by default, on `workers` threads. `exact` adds the long-run values of
-    limit_cycle. `time_limit` is for the optima. The other arguments are those of simulate.
+    limit_cycle. `max_slots` is a budget in slots, in place of seconds. `time_limit` is for the optima.
+    The other arguments are those of simulate.
     """
     scenario, parsed = load(scenario), [as_claim(claim) for claim in ([claims] if isinstance(claims, str) else claims)]
     slots, seed = horizon_and_seed(scenario, slots, seed, budget)
@@ -70,7 +72,7 @@ def verify(
     optimum = judge.optimum
     # A user's function may keep state, so it is never called from two threads.
     threads = 1 if any(own) else cores() if workers is None else whole_number("workers", workers, 1)
-    stopped = drive(runs, slots, budget, threads, progress)
+    stopped = drive(runs, slots, budget, threads, progress, max_slots and whole_number("max_slots", max_slots, 1))
     simulations = [simulation_of(run, stopped, optimum, judge.notes) for run in runs]
     checks = judge.theorem_checks(inspectors) + delay_checks(judge.system, simulations)
     checks += judge.cycle_checks(cycle) if cycle else []

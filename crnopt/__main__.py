@@ -1,0 +1,3 @@
+from crnopt.cli import main
+
+main()

@@ -1,0 +1,348 @@
+"""The commands. Each parses its arguments and calls the function of the same name in `crnopt`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import crnopt
+from crnopt._display import Result, Table
+from crnopt.cli.output import emit, progress
+from crnopt.cli.parsing import assignments, count, function_at, grid_in, scheduler_at
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+File = Annotated[str, Argument(metavar="FILE", help="A scenario file, or example:NAME.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the summary.")]
+Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key, as in control.V=100.")]
+Utility = Annotated[str | None, Option(metavar="FILE.py:NAME", help="Your own concave secondary utility.")]
+Method = Annotated[str, Option(help="auto, circuit, enumeration, matching or search.")]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop with the best proven bounds by then.")]
+Slots = Annotated[str | None, Option(metavar="T", help="The horizon. Without it, run until the rates settle.")]
+Budget = Annotated[float, Option(metavar="SECONDS", help="How long to wait for the rates to settle.")]
+Seed = Annotated[int | None, Option(metavar="S", help="For random arrivals and CSMA; 0 by default.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="NAME", help="exact, greedy, gwmin, gwmax, csma, csma-chain, or your FILE.py:NAME.")
+]
+Controller = Annotated[str | None, Option(metavar="FILE.py:NAME", help="Your own admission controller.")]
+AsPrinted = Annotated[bool, Option("--as-printed", help="Take the paper's own statements, not the corrected ones.")]
+Claims = Annotated[list[str] | None, Option("--claim", help="Your own bound: 'settled.objective >= 0.9 * optimum'.")]
+Constants = Annotated[list[str] | None, Option("--constant", metavar="B=VALUE", help="Your own B or delta.")]
+Replications = Annotated[int | None, Option(help="Runs of a random system; 8 by default.")]
+Workers = Annotated[int | None, Option(help="Threads; all cores by default.")]
+
+
+def _scenario(file: str, changes: list[str] | None, utility: str | None = None) -> Any:
+    scenario = crnopt.load(file)
+    changed = assignments(changes) | ({"secondary.utility": function_at(utility)} if utility else {})
+    return scenario.replace(changed) if changed else scenario
+
+
+def _violated(verdict: Any) -> bool:
+    return verdict.verdict == "violated"
+
+
+def _own(scheduler: str | None, controller: str | None) -> dict[str, Any]:
+    return {"scheduler": scheduler_at(scheduler), "controller": function_at(controller)}
+
+
+class _Listing(Result):
+    def __init__(self, title: str, entries: dict[str, Any], notes: list[str]) -> None:
+        self.title, self.entries, self.notes = title, entries, notes
+
+    def _fields(self) -> dict[str, Any]:
+        return self.entries
+
+    def _tables(self) -> list[Table]:
+        return [Table(self.title, list(self.entries.items()))]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"crnopt {crnopt.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    """Optima, simulations and verdicts for scheduling in cooperative multi-hop cognitive radio networks.
+
+    Try: crnopt verify example:line-inelastic
+
+    Exit codes: 0 done, 1 violated or invalid, 2 bad input, 3 infeasible, 4 a limit or a solver's failure.
+    """
+
+
+@app.command()
+def verify(
+    file: File,
+    slots: Slots = None,
+    seed: Seed = None,
+    as_printed: AsPrinted = False,
+    scheduler: Scheduler = None,
+    controller: Controller = None,
+    utility: Utility = None,
+    claims: Claims = None,
+    constants: Constants = None,
+    replications: Replications = None,
+    exact: Annotated[bool, Option("--exact", help="Also judge the exact long-run values, as limit-cycle finds them.")] = False,
+    budget: Budget = 20.0,
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For the optima.")] = 120.0,
+    method: Method = "auto",
+    workers: Workers = None,
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Compute the optimum, run the algorithm, and judge each bound."""
+
+    def compute() -> Any:
+        options = _own(scheduler, controller) | {"claims": claims or (), "constants": assignments(constants)}
+        options |= {"seed": seed, "as_printed": as_printed, "replications": replications, "exact": exact}
+        options |= {"budget": budget, "time_limit": time_limit, "method": method, "workers": workers}
+        with progress("slots") as report:
+            return crnopt.verify(_scenario(file, changes, utility), count(slots), progress=report, **options)
+
+    emit(compute, as_json, _violated)
+
+
+@app.command()
+def solve(
+    file: File,
+    certificate: Annotated[str | None, Option(metavar="OUT", help="Write an exact proof for `check`.")] = None,
+    time_limit: TimeLimit = None,
+    method: Method = "auto",
+    solver: Annotated[str, Option(help="auto, flow, generation or cvxpy.")] = "auto",
+    utility: Utility = None,
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Compute the optimum, its rates, flows, prices and time-sharing."""
+    options = {"certificate": certificate, "time_limit": time_limit, "method": method, "solver": solver}
+    emit(lambda: crnopt.solve(_scenario(file, changes, utility), **options), as_json)
+
+
+@app.command()
+def simulate(
+    file: File,
+    slots: Slots = None,
+    seed: Seed = None,
+    scheduler: Scheduler = None,
+    controller: Controller = None,
+    utility: Utility = None,
+    trace: Annotated[str | None, Option(metavar="OUT.jsonl", help="Write every slot as a line of JSON.")] = None,
+    as_printed: AsPrinted = False,
+    budget: Budget = 20.0,
+    method: Method = "auto",
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Run the algorithm, and measure rates, queues and delay."""
+
+    def compute() -> Any:
+        options = {"seed": seed, "trace": trace, "as_printed": as_printed, "budget": budget, "method": method}
+        with progress("slots") as report:
+            scenario = _scenario(file, changes, utility)
+            return crnopt.simulate(scenario, count(slots), progress=report, **options, **_own(scheduler, controller))
+
+    emit(compute, as_json)
+
+
+@app.command()
+def region(
+    file: Annotated[str, Argument(metavar="FILE", help="A scenario, or a conflict graph such as a DIMACS .col.")],
+    time_limit: TimeLimit = None,
+    method: Method = "auto",
+    as_json: Json = False,
+) -> None:
+    """Count independent sets, and find the rate all links can hold."""
+    emit(lambda: crnopt.region(file, method=method, time_limit=time_limit), as_json)
+
+
+@app.command()
+def check(certificate: Annotated[str, Argument(help="A file from solve --certificate.")], as_json: Json = False) -> None:
+    """Verify a certificate in exact arithmetic, with no solver."""
+    emit(lambda: crnopt.check(certificate), as_json, lambda result: not result.valid)
+
+
+@app.command()
+def audit(
+    file: File,
+    trace: Annotated[str, Argument(help="One JSON object a slot, as simulate --trace writes.")],
+    as_printed: AsPrinted = False,
+    constants: Constants = None,
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Judge a trace from another simulator."""
+    emit(
+        lambda: crnopt.audit(_scenario(file, changes), trace, as_printed=as_printed, constants=assignments(constants)),
+        as_json,
+        _violated,
+    )
+
+
+@app.command("limit-cycle")
+def limit_cycle(
+    file: File,
+    max_slots: Annotated[str, Option(metavar="T", help="Give up after so many slots.")] = "5e7",
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Find exact long-run values, as fractions."""
+    emit(lambda: crnopt.limit_cycle(_scenario(file, changes), max_slots=count(max_slots)), as_json)
+
+
+@app.command()
+def falsify(
+    theorem: Annotated[int | None, Option(help="1, 2, 3 or 4; each in turn by default.")] = None,
+    as_printed: AsPrinted = False,
+    only: Annotated[list[str] | None, Option(metavar="ID", help="Search for this check, as in theorem2.throughput.")] = None,
+    examples: Annotated[int, Option(help="The most scenarios to try on a theorem.")] = 500,
+    seconds: Annotated[float, Option(help="The most time to spend on a theorem.")] = 40.0,
+    slots: Annotated[str | None, Option(metavar="T", help="The length of each run.")] = None,
+    seed: Annotated[int, Option(metavar="S", help="For the search.")] = 0,
+    output: Annotated[str, Option("--output", "-o", help="Where to write what is found.")] = "counterexample.toml",
+    scheduler: Scheduler = None,
+    controller: Controller = None,
+    claims: Claims = None,
+    constants: Constants = None,
+    as_json: Json = False,
+) -> None:
+    """Search for a scenario that violates a bound, and shrink it."""
+
+    def compute() -> Any:
+        options = _own(scheduler, controller) | {"claims": claims or (), "constants": assignments(constants)}
+        options |= {"as_printed": as_printed, "only": only or (), "examples": examples, "seconds": seconds}
+        with progress("examples") as report:
+            return crnopt.falsify(theorem, slots=count(slots), seed=seed, output=output, progress=report, **options)
+
+    emit(compute, as_json, lambda result: result.found)
+
+
+@app.command()
+def design(
+    file: File,
+    gap: Annotated[str, Option(help="The wanted gap to the optimum: 0.05, or 5%.")],
+    max_buffer: Annotated[float | None, Option(metavar="PACKETS", help="The most that a primary queue may hold.")] = None,
+    max_delay: Annotated[float | None, Option(metavar="SLOTS", help="The most mean end-to-end delay.")] = None,
+    seconds: Annotated[float, Option(help="Time for the simulations; 0 skips them.")] = 30.0,
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Choose epsilon, q_M and V for a wanted gap to the optimum."""
+
+    def compute() -> Any:
+        relative, wanted = gap.endswith("%"), assignments([f"gap={gap.removesuffix('%')}"])["gap"]
+        wanted = wanted / 100 if relative and isinstance(wanted, int | float) else wanted
+        limits = {"max_buffer": max_buffer, "max_delay": max_delay, "seconds": seconds}
+        return crnopt.design(_scenario(file, changes), wanted, relative=relative, **limits)
+
+    emit(compute, as_json)
+
+
+@app.command()
+def sweep(
+    file: File,
+    vary: Annotated[list[str], Option(metavar="KEY=A,B,C", help="As in V=10,100, seed=0..4 or topology=grid:3,ring:8.")],
+    output: Annotated[str | None, Option("--output", "-o", help="Save each point here; a rerun resumes.")] = None,
+    csv: Annotated[str | None, Option(metavar="OUT.csv", help="Also write the table.")] = None,
+    plot: Annotated[str | None, Option(metavar="OUT.png", help="Also draw the objective: png, svg or pdf.")] = None,
+    tradeoff: Annotated[str | None, Option(metavar="OUT.png", help="Also draw the objective against delay.")] = None,
+    slots: Slots = None,
+    max_slots: Annotated[str, Option(metavar="T", help="Where a point that has not settled stops.")] = "4e6",
+    replications: Replications = None,
+    as_printed: AsPrinted = False,
+    workers: Workers = None,
+    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Verify over a grid of scenario keys, on all cores or a cluster."""
+
+    def compute() -> Any:
+        options = {"slots": count(slots), "max_slots": count(max_slots), "replications": replications}
+        options |= {"as_printed": as_printed, "workers": workers}
+        with progress("points") as report:
+            scenario, grid = _scenario(file, changes), grid_in(vary)
+            result = crnopt.sweep(scenario, grid, output=output, cluster=cluster, progress=report, **options)
+        if csv:
+            result.to_csv(csv)
+        for path, name in ((plot, "plot_sweep"), (tradeoff, "plot_tradeoff")):
+            if path:
+                from crnopt.explore.plots.export import save_picture
+
+                save_picture(getattr(crnopt, name), result, Path(path))
+        return result
+
+    emit(compute, as_json, lambda result: any(row.get("verdict") == "violated" for row in result.rows))
+
+
+@app.command()
+def report(
+    file: File,
+    output: Annotated[str, Option("--output", "-o", help="The page to write.")] = "report.html",
+    slots: Slots = None,
+    seed: Seed = None,
+    as_printed: AsPrinted = False,
+    scheduler: Scheduler = None,
+    controller: Controller = None,
+    replications: Replications = None,
+    budget: Budget = 20.0,
+    changes: Set = None,
+    as_json: Json = False,
+) -> None:
+    """Write the verdict, optimum and plots as one HTML page."""
+
+    def compute() -> Any:
+        options = {"seed": seed, "as_printed": as_printed, "replications": replications, "budget": budget}
+        with progress("slots") as shown:
+            scenario, own = _scenario(file, changes), _own(scheduler, controller)
+            verdict = crnopt.report(scenario, output, slots=count(slots), progress=shown, **options, **own)
+        verdict.notes.append(f"wrote {output}")
+        return verdict
+
+    emit(compute, as_json, _violated)
+
+
+@app.command()
+def init(
+    origin: Annotated[str, Argument(help="A topology file, example:NAME, line:5, ring:8, grid:4 or geometric:50.")],
+    output: Annotated[str, Option("--output", "-o", help="The scenario to write.")] = "scenario.toml",
+    model: Annotated[str, Option(help="inelastic or elastic.")] = "inelastic",
+    k: Annotated[int, Option("--k", help="Of k-hop interference.")] = 1,
+    source: Annotated[str | None, Option(help="The primary source; far from the destination by default.")] = None,
+    destination: Annotated[str | None, Option(help="The primary destination.")] = None,
+    link_range: Annotated[float | None, Option("--range", help="For positions; by default enough to join them all.")] = None,
+    holds: Annotated[str | None, Option(help="What an ambiguous table holds: positions, links or matrix.")] = None,
+    coordinates: Annotated[str | None, Option(help="What unlabelled pairs are: planar, lonlat or latlon.")] = None,
+    columns: Annotated[list[str] | None, Option("--column", metavar="ROLE=NAME", help="As in latitude=north or id=1.")] = None,
+    encoding: Annotated[str | None, Option(help="Of a file that is not UTF-8 or UTF-16, as in cp1250.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Write a commented scenario that verify runs on at once."""
+
+    def compute() -> Any:
+        keys = {"source": source, "destination": destination, "range": link_range, "holds": holds}
+        keys |= {"coordinates": coordinates, "encoding": encoding}
+        network = {key: value for key, value in (keys | {"columns": assignments(columns) or None}).items() if value is not None}
+        scenario = crnopt.init(origin, output, model=model, k=k, network=network, force=force)
+        entries = {"file": output, "model": scenario.model, "source": scenario.source, "destination": scenario.destination}
+        return _Listing("Wrote a scenario", entries | {"relays": len(scenario.relays), "links": len(scenario.links)}, scenario.notes)
+
+    emit(compute, as_json)
+
+
+@app.command()
+def examples(as_json: Json = False) -> None:
+    """List the bundled scenarios, which open as example:NAME."""
+    emit(lambda: _Listing("Examples", crnopt.list_examples(), []), as_json)

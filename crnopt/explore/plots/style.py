@@ -1,0 +1,37 @@
+"""What all pictures share."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from crnopt._display import shown
+from crnopt.scenario.scenario import Scenario
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+BLUE, ORANGE, GREEN, RED, SKY, PINK, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#8A8A8A"
+COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PINK, GREY)
+SIZE = (6.4, 4.2)
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def literal(text: Any, longest: int = 40) -> str:
+    """A user's text, which matplotlib must not read as mathematics."""
+    text = shown(text)
+    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+
+
+def goal_of(scenario: Scenario) -> str:
+    return "primary throughput (packets a slot)" if scenario._elastic else "secondary utility"
+
+
+def legend(ax: Axes) -> None:
+    """Above the axes, where it hides no data."""
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1.01), ncols=3, frameon=False, fontsize=8, borderaxespad=0)

@@ -1,0 +1,1 @@
+"""A grid over scenario keys, run on local cores or a Dask cluster and saved point by point."""

@@ -1,0 +1,92 @@
+"""A sweep's points: which scenario each stands for, and the row that running it gives."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from crnopt import _limits
+from crnopt._display import plain
+from crnopt._errors import CrnoptError, InputError
+from crnopt.explore.starting import generator_in
+from crnopt.scenario.scenario import Scenario, changed
+from crnopt.scenario.spec import ControlSpec, parse_spec
+from crnopt.theorems.checks import half_width
+from crnopt.theorems.verification import verify
+
+Row = dict[str, Any]
+
+_SHORT_KEYS = {key: f"control.{key}" for key in ControlSpec.model_fields} | {"min_utility": "primary.min_utility"}
+_MOST_POINTS = 1_000_000
+CONFIDENCE = 0.95
+
+
+def margin(samples: list[float]) -> float | None:
+    """Half the width of the 95% confidence interval for the samples' mean."""
+    return half_width(samples, (1 - CONFIDENCE) / 2) if len(samples) > 1 else None
+
+
+def changes_for(base: Scenario, point: Mapping[str, Any]) -> dict[str, Any]:
+    """The point in the scenario's own dotted keys."""
+    changes: dict[str, Any] = {}
+    finds_routes = base._spec.primary.find_routes is not None
+    if "topology" in point:
+        if not (generator := generator_in(str(point["topology"]))):
+            raise InputError(f"topology: expected a generator such as grid:4, got {point['topology']!r}")
+        changes["network"] = {"generate": generator}
+        changes |= dict.fromkeys(("secondary.weights", "secondary.receivers", "interference.conflicts", "start"))
+        if base.routes and not finds_routes:
+            routes = {"count": len(base.routes), "reward": base.routes[0].reward}
+            changes, finds_routes = changes | {"primary.routes": None, "primary.find_routes": routes}, True
+    short = _SHORT_KEYS | {"reward": "primary.find_routes.reward" if finds_routes else "primary.routes.*.reward"}
+    return changes | {short.get(key, key): value for key, value in point.items() if key != "topology"}
+
+
+def checked_grid(base: Scenario, grid: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    """The grid in JSON's types. A key that no scenario has is an error here, and not a table of failed points."""
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError("expected a grid with at least one key, such as {'V': [100, 1000]}")
+    checked = {}
+    for key, values in grid.items():
+        checked[key] = [] if isinstance(values, str) or not isinstance(values, Iterable) else plain(list(values))
+        if not checked[key]:
+            raise InputError(f"{key}: expected a list of values, got {values!r}")
+        data = changed(base._data, changes_for(base, {key: checked[key][0]}))
+        try:
+            parse_spec(data)
+        except InputError as error:
+            if "unknown key" in str(error):
+                raise InputError(f"{error}; the short keys are V, epsilon, buffer, reward, min_utility, scheduler, seed and topology") from None
+    _limits.require_within(math.prod(map(len, checked.values())), _MOST_POINTS, "points")
+    return checked
+
+
+def points_of(grid: Mapping[str, list[Any]]) -> list[Row]:
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def failed_row(error: Exception) -> Row:
+    return {"status": "failed", "reason": str(error) if isinstance(error, CrnoptError) else repr(error)}
+
+
+def measure(data: Mapping[str, Any], options: Mapping[str, Any]) -> Row:
+    """Run one point. This is all that a worker does."""
+    try:
+        verdict = verify(data, workers=1, **options)
+    except Exception as error:
+        return failed_row(error)
+    runs = verdict._simulations
+    promise = next(check for check in verdict.checks if check.id.endswith((".utility", ".throughput")))
+    row = {"status": "done", "reason": None, "verdict": verdict.verdict, "slots": verdict.slots, "stopped": verdict.stopped}
+    row |= {"optimum": verdict.optimum, "optimum_epsilon": verdict.optimum_epsilon, "bound": promise.bound}
+    row |= {"gap": verdict.gap, "primary_minimum_met": verdict.primary_minimum_met, "replications": len(runs)}
+    measures: dict[str, list[Any]] = {"whole_run_objective": [run.objective for run in runs]}
+    for key in ("objective", "primary_delivered", "mean_delay", "primary_backlog", "secondary_backlog"):
+        measures[key] = [getattr(run.settled, key) for run in runs]
+    measures["weight_share"] = [run.weight_share for run in runs]
+    for key, samples in measures.items():
+        known = None not in samples
+        row |= {key: np.mean(samples) if known else None, f"{key}_ci": margin(samples) if known else None}
+    return plain(row)
