@@ -4,6 +4,7 @@ import ctypes
 import hashlib
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,13 +13,15 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
+_QUICK_LOADING = {(0, 68)}  # the numba versions on which the short cut in _adapt has been tested
 
 
 @cache
-def _cache_folder() -> str:
+def cache_folder() -> str:
     # numba notices edits only in a function's own file, so the folder is named after all compiled source.
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
@@ -29,27 +32,38 @@ def _cache_folder() -> str:
     return str(Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache).absolute() / digest.hexdigest()[:16])
 
 
+def _adapt(store: Any) -> None:
+    save, load = store.save_overload, store.load_overload
+
+    def save_if_there_is_room(*arguments: Any) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    def load_if_sound(signature: Any, context: Any) -> Any:
+        with suppress(Exception):  # a damaged entry is compiled again
+            if numba.version_info.short not in _QUICK_LOADING:
+                return load(signature, context)
+            # numba would first import its whole compiler, which takes most of a second; the code needs only this.
+            rtsys.initialize(context)
+            return store._load_overload(signature, context)
+        return None
+
+    store.save_overload, store.load_overload = save_if_there_is_room, load_if_sound
+
+
 def _compile(function: F, **options: Any) -> F:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if options.get("no_cpython_wrapper"):
         return cast(F, dispatcher)
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
+    previous, config.CACHE_DIR = config.CACHE_DIR, cache_folder()
     try:
         dispatcher.enable_caching()
     except (RuntimeError, OSError):  # nowhere writable: compile in every process
         return cast(F, dispatcher)
     finally:
         config.CACHE_DIR = previous
-    save = dispatcher._cache.save_overload
-
-    def save_if_there_is_room(*arguments: Any) -> None:
-        try:
-            save(*arguments)
-        except OSError:
-            return
-
-    dispatcher._cache.save_overload = save_if_there_is_room
+    _adapt(dispatcher._cache)
     return cast(F, dispatcher)
 
 

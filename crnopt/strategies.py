@@ -16,6 +16,7 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 from crnopt._errors import InputError
+from crnopt._numbers import to_digits
 from crnopt.optimum.optimizer import Optimizer
 from crnopt.scenario.scenario import Scenario
 from crnopt.simulation.system import System
@@ -31,7 +32,7 @@ _WEIGHTS = st.sampled_from([1, 2, 0.5, 10, 0.1])
 _UTILITIES = st.sampled_from(
     [{"kind": "log"}, {"kind": "linear"}, {"kind": "alpha-fair", "alpha": 2}, {"kind": "alpha-fair", "alpha": 0.5}]
 )
-_SHARES = st.sampled_from([0.1, 0.5, 0.9, 1.0, 0.01])
+_SHARES = st.sampled_from([0.1, 0.5, 0.9, 1.0, 0.01, 0.001])
 
 
 @st.composite
@@ -57,11 +58,6 @@ def _arrivals(draw: st.DrawFn) -> dict[str, Any]:
     return {"kind": kind, **shape, "buffer": draw(st.sampled_from([0, 1, 10, "unlimited"]))}
 
 
-def _down_to_three_digits(value: float) -> float:
-    shift = 2 - math.floor(math.log10(value))
-    return float(f"{math.floor(value * 10**shift)}e{-shift}")
-
-
 @st.composite
 def scenarios(draw: st.DrawFn, theorem: int | None = None, max_relays: int = 5, variants: bool = True) -> Scenario:
     """Scenarios that meet the corrected hypotheses of Theorem 1, 2, 3 or 4, or of any, with V, ε and q_M given.
@@ -77,9 +73,10 @@ def scenarios(draw: st.DrawFn, theorem: int | None = None, max_relays: int = 5, 
         "network": {"source": "s", "destination": "d", "links": [list(edge) for edge in graph.edges]},
         "interference": {"k": draw(st.sampled_from([1, 2]))},
         "primary": {"max_admission": draw(_BURSTS)},
-        "secondary": {"max_admission": draw(st.sampled_from([1, 2, 0.5, 4, 0.2]))} if number != 2 else {},
+        "secondary": {"max_admission": draw(st.sampled_from([1, 2, 0.5, 4, 0.2]))} if number != 2 else None,
         "control": {"V": draw(st.sampled_from([100, 10, 1, 1000, 37.5, 10_000, 1_000_000]))},
     }
+    data = {key: value for key, value in data.items() if value is not None}
     if number > 2:
         data["arrivals"] = {"primary": draw(_arrivals()), "secondary": draw(_arrivals())}
     if elastic:
@@ -95,10 +92,10 @@ def scenarios(draw: st.DrawFn, theorem: int | None = None, max_relays: int = 5, 
     draft = Optimizer(Scenario(data))
     if not elastic:
         carried = min(draft.one_path[0][0], draft.formulation.primary_cap)
-        data["primary"]["min_utility"] = _down_to_three_digits(0.95 * carried * draw(_SHARES))
+        data["primary"]["min_utility"] = to_digits(0.95 * carried * draw(_SHARES), 3, up=False)
         draft = Optimizer(Scenario(data))
     assume(draft.largest_epsilon.lower > 1e-6)
-    epsilon = data["control"]["epsilon"] = _down_to_three_digits(draft.largest_epsilon.lower * draw(_SHARES))
+    epsilon = data["control"]["epsilon"] = to_digits(draft.largest_epsilon.lower * draw(_SHARES), 3, up=False)
     if not elastic:
         smallest = smallest_buffer(Setting(draft.scenario, epsilon, None))
         data["control"]["buffer"] = smallest * draw(st.sampled_from([1, 2, 1.25, 20]))

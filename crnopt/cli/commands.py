@@ -108,8 +108,11 @@ def verify(
         options = _own(scheduler, controller) | {"claims": claims or (), "constants": assignments(constants)}
         options |= {"seed": seed, "as_printed": as_printed, "replications": replications, "exact": exact}
         options |= {"budget": budget, "time_limit": time_limit, "method": method, "workers": workers}
-        with progress("slots") as report:
-            return crnopt.verify(_scenario(file, changes, utility), count(slots), progress=report, **options)
+        scenario = _scenario(file, changes, utility)
+        from crnopt.theorems.warming import compiling_ahead
+
+        with compiling_ahead(), progress("slots") as report:
+            return crnopt.verify(scenario, count(slots), progress=report, **options)
 
     emit(compute, as_json, _violated)
 

@@ -55,13 +55,13 @@ def emit(compute: Callable[[], Any], as_json: bool, failed: Callable[[Any], obje
 @contextmanager
 def progress(unit: str) -> Iterator[Callable[[int, int | None], None]]:
     """A bar on a terminal, and otherwise a line now and then; neither for work that ends soon."""
-    due, bar = time.monotonic() + _QUIET_SECONDS, None
+    due, bar = time.monotonic() + (1 if sys.stderr.isatty() else 5) * _QUIET_SECONDS, None
 
     def report(done: int, total: int | None) -> None:
         nonlocal due, bar
         if time.monotonic() < due:
             return
-        text = f"{done:,}" + (f" of {total:,} {unit}" if total else f" {unit}") if done else "compiling, or starting"
+        text = f"{done:,}" + (f" of {total:,} {unit}" if total else f" {unit}") if done > 1 else "compiling"
         if not sys.stderr.isatty():
             say(text)
             due = time.monotonic() + 5 * _QUIET_SECONDS

@@ -8,7 +8,8 @@ from typing import Any
 
 from crnopt._display import Result, Table, shown
 from crnopt._errors import InputError
-from crnopt.optimum.optimizer import Optimizer, deadline_after, rounded
+from crnopt.optimum.optimizer import Optimizer, deadline_after
+from crnopt._numbers import rounded, to_digits
 from crnopt.scenario.loading import ScenarioLike, load
 from crnopt.scenario.scenario import Scenario
 from crnopt.simulation.driving import SETTLED
@@ -75,11 +76,6 @@ def _epsilon_costing(optimizer: Optimizer, loss: float, least: float) -> float:
     return epsilon
 
 
-def _up_to_three_digits(value: float) -> float:
-    shift = 2 - math.floor(math.log10(value))
-    return float(f"{math.ceil(value * 10**shift)}e{-shift}")
-
-
 def _guaranteed_inelastic(optimizer: Optimizer, gap: float, buffer: float, delay: float) -> Parameters | str:
     scenario = optimizer.scenario
     setting, queues = Setting(scenario, 0.0, None), len(scenario.relays) + 1
@@ -93,7 +89,7 @@ def _guaranteed_inelastic(optimizer: Optimizer, gap: float, buffer: float, delay
         return f"q_M ≤ {shown(most)} needs ε ≥ {epsilon:.6g}, {cost}"
     chosen = min(smallest_buffer(Setting(scenario, epsilon, None)), most)
     B = statement_for(Setting(scenario, epsilon, chosen)).B
-    V = _up_to_three_digits(B / (gap - loss))
+    V = to_digits(B / (gap - loss), 3, up=True)
     return Parameters(V, epsilon, chosen, loss + B / V, queues * chosen / scenario.min_rate if scenario.min_rate else None, chosen)
 
 
@@ -111,7 +107,7 @@ def _guaranteed_elastic(optimizer: Optimizer, gap: float, buffer: float, delay: 
         low, high = max(low, middle - spread), min(high, middle + spread)
     if low >= high:
         return f"the gap needs V > {shown(low)}, and the limits allow at most {shown(high)}"
-    V = min(_up_to_three_digits(1.05 * low), (low + high) / 2)
+    V = min(to_digits(1.05 * low, 3, up=True), (low + high) / 2)
     room = min(gap - B / V, optimum - B / V - queues * (V + excess) / delay if delay < math.inf else math.inf)
     epsilon = _epsilon_costing(optimizer, room, 1e-9)
     promised = _loss(optimizer, epsilon) + B / V

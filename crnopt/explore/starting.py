@@ -1,6 +1,5 @@
 """`init`: a commented scenario that runs as it is, from a topology file, an example or a generator."""
 
-import math
 import os
 import re
 from collections.abc import Mapping
@@ -9,7 +8,8 @@ from typing import Any
 
 from crnopt._errors import InputError, one_of
 from crnopt._files import PathLike, blaming, write_text
-from crnopt.optimum.optimizer import Optimizer, rounded
+from crnopt.optimum.optimizer import Optimizer
+from crnopt._numbers import rounded, to_digits
 from crnopt.scenario.geometry import cartesian, connecting_range
 from crnopt.scenario.loading import list_examples, load, located
 from crnopt.scenario.network import far_ends, link_within_range, load_topology
@@ -56,8 +56,7 @@ def _network_for(network: dict[str, Any], folder: Path) -> dict[str, Any]:
         least = connecting_range(cartesian(topology.positions, list(topology.nodes), geographic, "a range"), geographic)
         if not least:
             raise InputError("all nodes are in one place")
-        shift = 1 - math.floor(math.log10(least))
-        network = network | {"range": float(f"{math.ceil(1.05 * least * 10**shift)}e{-shift}")}
+        network = network | {"range": to_digits(1.05 * least, 2, up=True)}
     link_within_range(topology, network.get("range"))
     ends = far_ends(topology)
     source = network.get("source", ends[ends[0] == network.get("destination")])

@@ -13,6 +13,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from crnopt._errors import InfeasibleError, InputError, LimitError, one_of
+from crnopt._numbers import rounded
 from crnopt.optimum.formulation import Formulation, conflict_graph
 from crnopt.optimum.program import FEASIBILITY, Mix, Program
 from crnopt.optimum.solving import SOLVERS, Answer, solve_program
@@ -65,12 +66,6 @@ def deadline_after(time_limit: float | None) -> float:
 def share_of(deadline: float, share: float) -> float:
     """The deadline for a step that may have `share` of the time left."""
     return time.monotonic() + share * max(deadline - time.monotonic(), 0)
-
-
-def rounded(value: float, up: bool) -> float:
-    """The nearest of 1, 2 and 5 times a power of ten, upward or downward."""
-    steps = [float(f"{digit}e{math.floor(math.log10(value)) + shift}") for shift in (-1, 0, 1) for digit in (1, 2, 5)]
-    return min(s for s in steps if s >= value * (1 - 1e-9)) if up else max(s for s in steps if s <= value * (1 + 1e-9))
 
 
 class Optimizer:

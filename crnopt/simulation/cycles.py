@@ -10,7 +10,7 @@ import numpy as np
 from crnopt._display import Result, Table
 from crnopt._errors import InputError, LimitError
 from crnopt._jit import inlined, kernel
-from crnopt.optimum.certificates.enclosures import exact
+from crnopt._numbers import exact
 from crnopt.schedules.exact import Chooser, choose_heaviest, make_chooser
 from crnopt.simulation.controllers import weigh
 from crnopt.simulation.frame import SLOT, UP, Parts, Z, parts_of, view

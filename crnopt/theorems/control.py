@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 from crnopt._errors import one_of
-from crnopt.optimum.optimizer import Optimizer, rounded
+from crnopt.optimum.optimizer import Optimizer
+from crnopt._numbers import rounded
 from crnopt.scenario.spec import SCHEDULERS
 from crnopt.simulation.custom import Scheduler
 from crnopt.simulation.system import Control, System

@@ -18,6 +18,7 @@ from crnopt.theorems.control import statement_for
 from crnopt.theorems.statement import Setting
 
 GREEDY_SCHEDULERS = ("greedy", "gwmin", "gwmax")
+_HIDDEN_CONSTANT = 100
 
 
 def _printed_share(system: System) -> float:
@@ -69,7 +70,8 @@ def greedy_checks(optimizer: Optimizer, setting: Setting, promise: Promise, runs
 def delay_checks(system: System, simulations: Sequence[Simulation]) -> list[Check]:
     """Little's law turns the buffer bound into one on the mean time in the network: buffer space over admitted rate.
 
-    Remark 7 leaves out that the rate is the route's own. As printed it is read with the total rate in its place.
+    Remark 7 leaves out that the rate is the route's own. As printed it is read with the total rate in its place
+    and a generous constant for its O(·), which only a delay that grows without end will pass.
     """
     elastic, checks = system.scenario._elastic, []
     queues = np.bincount(system.wiring.route_of)
@@ -80,7 +82,7 @@ def delay_checks(system: System, simulations: Sequence[Simulation]) -> list[Chec
         for route, (time, rate) in enumerate(zip(simulation.delay.by_route, rates, strict=True)):
             if time is not None:
                 space = float(queues[route]) * system.buffer_bound
-                printed, detail = space / sum(rates), "mean slots in the network" + f", on route {route}" * elastic
+                printed, detail = (_HIDDEN_CONSTANT if elastic else 1) * space / sum(rates), "mean slots in the network" + f", on route {route}" * elastic
                 check = at_most(f"remark{7 if elastic else 2}.delay", time, printed if system.control.as_printed else space / rate, detail)
-                checks.append(replace(check, printed_bound=None if check.bound == printed else printed))
+                checks.append(replace(check, printed_bound=printed if printed < (check.bound or 0) else None))
     return [max(checks, key=lambda check: (check.measured or 0) / (check.bound or 1))] if checks else []

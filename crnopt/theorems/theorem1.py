@@ -6,14 +6,14 @@ As printed: B_1 has f⁻¹(μ)² where Z's update gives f⁻¹(a_P)², and the o
 """
 
 import math
-from fractions import Fraction
 
+from crnopt._numbers import exact
 from crnopt.theorems.statement import Setting, Statement
 
 
 def least_buffer(s: Setting) -> float:
     """What q_M must exceed. ε is read as the decimal that was written, so that 4 / 0.05 is 80 and not a hair less."""
-    return float(s.C / Fraction(repr(s.epsilon)) + s.mu) if s.epsilon else math.inf
+    return float(s.C / exact(s.epsilon) + s.mu) if s.epsilon else math.inf
 
 
 def statement(s: Setting) -> Statement:

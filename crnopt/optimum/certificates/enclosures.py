@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from mpmath.ctx_iv import MPIntervalContext
 from mpmath.libmp import to_rational
 
+from crnopt._numbers import exact
 from crnopt.scenario.traffic import Traffic
 from crnopt.scenario.utility import Utility
 
@@ -19,11 +20,6 @@ BEYOND_REACH = Fraction(10**30)  # stands for a rate that no network carries
 class Enclosure(NamedTuple):
     low: Fraction
     high: Fraction
-
-
-def exact(number: float) -> Fraction:
-    """The decimal that the user wrote: 0.1 is one tenth."""
-    return Fraction(repr(number))
 
 
 def _interval(value: Fraction) -> Any:

@@ -6,7 +6,8 @@ from itertools import combinations
 
 import networkx
 
-from crnopt.optimum.certificates.enclosures import Enclosure, exact, most_profit, rate_worth, usable_mean, worth
+from crnopt._numbers import exact
+from crnopt.optimum.certificates.enclosures import Enclosure, most_profit, rate_worth, usable_mean, worth
 from crnopt.optimum.certificates.heaviest import heaviest_weight
 from crnopt.scenario.scenario import Scenario
 
