@@ -44,11 +44,6 @@ class Model:
             self.set(primal_feasibility_tolerance=1e-7, dual_feasibility_tolerance=1e-7)
             self._highs.changeColsIntegrality(count, np.arange(first, first + count), np.ones(count, np.uint8))
 
-    def add_rows(self, matrix: Any, upper: np.ndarray) -> None:
-        matrix = sparse.csr_array(matrix, dtype=float)
-        lower = np.full(len(upper), -math.inf)
-        self._highs.addRows(len(upper), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
-
     def change_columns(self, columns: np.ndarray, values: np.ndarray, caps: np.ndarray) -> None:
         self._highs.changeColsCost(len(columns), columns, values)
         self._highs.changeColsBounds(len(columns), columns, np.zeros(len(columns)), caps)

@@ -64,7 +64,7 @@ def _add_link_flows(master: Master, further: sparse.csr_array) -> slice:
 
 
 def _run_refining(master: Master, deadline: float, finest: float) -> np.ndarray | None:
-    """The columns' values once the broken lines are fine enough, or the last that were had in time."""
+    """The columns' values once the broken lines are fine enough, or time is up; None if it ran out within a solve."""
     values = None
     for _ in range(60):
         if not master.model.run(deadline - time.monotonic()):
@@ -127,31 +127,33 @@ def solve_with_cvxpy(program: Program, deadline: float) -> tuple[Plan | None, Bo
     return _answer(program, hull, rates.value, flows.value, mix.value, prices)
 
 
-def relax_to_cliques(program: Program, deadline: float) -> tuple[np.ndarray, Bound] | None:
-    """The rates that would be best if only cliques constrained the links, and the bound that this proves."""
+def relax_to_cliques(program: Program, deadline: float) -> tuple[np.ndarray, np.ndarray, Bound] | None:
+    """The rates and flows that would be best if only cliques constrained the links, and the bound that this proves."""
     graph = program.graph
     cliques = graph.cliques
     master = Master(program, np.full(cliques.shape[0], -math.inf), np.full(cliques.shape[0], program.scale))
-    _add_link_flows(master, cliques @ graph.membership)
+    flows = _add_link_flows(master, cliques @ graph.membership)
     if (values := _run_refining(master, deadline, 1e-4)) is None:
         return None
     prices, limit_prices, clique_prices = master.prices()
     clique_prices = np.maximum(clique_prices, 0)
     # A schedule has at most one class of each clique, and any weight that the cliques leave uncovered counts in full.
     uncovered = np.maximum(graph.class_weights(program.pricing @ prices)[0] - clique_prices @ cliques, 0)
-    return master.rates(values), program.bound(prices, limit_prices, math.fsum(clique_prices) + math.fsum(uncovered))
+    heaviest = math.fsum(clique_prices) + math.fsum(uncovered)
+    return master.rates(values), values[flows], program.bound(prices, limit_prices, heaviest)
 
 
 def blend(program: Program, mixes: list[Mix]) -> Plan | None:
     """The best plan that shares time among a few given time-sharings; None if none of their blends is feasible."""
     links = len(program.graph.links)
     services = np.column_stack([shares @ incidence(schedules, links) for shares, schedules in mixes])
+    services[services < 1e-8] = 0  # HiGHS would drop such entries after counting on them
     master = Master(program, np.full(links + 1, -math.inf), np.append(np.zeros(links), 1.0))
     flows = _add_link_flows(master, sparse.eye_array(links + 1, links, format="csr"))
     columns = np.vstack([np.zeros((master.shared_rows, len(mixes))), -program.scale * services, np.ones(len(mixes))])
     master.model.add_columns(columns, np.zeros(len(mixes)), np.ones(len(mixes)))
     try:
-        values = _run_refining(master, math.inf, 1e-4)
+        values = _run_refining(master, math.inf, 1e-3)
     except SolverError:
         return None
     assert values is not None

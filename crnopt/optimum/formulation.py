@@ -132,7 +132,7 @@ class Formulation:
     def largest_primary_rate(self) -> Program:
         return self.along(np.eye(1, self.needs.shape[1]).ravel())
 
-    @property
+    @cached_property
     def largest_epsilon(self) -> Program:
         return self._frame.along(self._floor, self._margin, max(self.epsilon_cap, 0.0))
 

@@ -7,6 +7,7 @@ each other's shortfalls. That takes tens of solves where one schedule a solve ta
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -15,28 +16,33 @@ from crnopt.optimum.compact import blend, relax_to_cliques
 from crnopt.optimum.master import Master
 from crnopt.optimum.program import Bound, Mix, Plan, Program
 from crnopt.schedules.graph import incidence
-from crnopt.schedules.pricing import quick_pricer
+from crnopt.schedules.pricing import Pricer
 
 _FIRST_BOX = 0.02  # as a share of the heaviest link's weight
 _COLUMNS_A_NEED = 4
 _STALLED_ROUNDS = 200
+_FOLLOWED_SLOTS = 3000
 
 
 class _Generation:
     def __init__(self, program: Program, rates: np.ndarray, relaxed: Bound, deadline: float) -> None:
         self.program, self.deadline, self.links = program, deadline, len(program.graph.links)
-        self.pricer = quick_pricer(program.graph)
+        self.pricer = Pricer(program.graph)
         self.plan: Plan | None = None
         self.bound = relaxed
         self.pool: list[np.ndarray] = []
         self.known: set[bytes] = set()
         self.herded: list[Mix] = []
-        self.master = Master(program, np.array([-math.inf]), np.ones(1), rates)
+        self.followed: list[Mix] = []
+        # A need that most schedules serve is written as what each schedule lacks of it, which keeps the columns sparse.
+        self.usual = program.scale * (program.base + program.load @ rates > 0.6 * program.scale)
+        self.master = Master(replace(program, base=program.base - self.usual), np.ones(1), np.ones(1), rates)
+        self.add_columns([np.zeros(0, np.int64)])  # idling, which is never dropped
         needs = self.master.needs
         # A need may be bought at the box's upper price or sold at its lower one.
         trades = sparse.eye_array(self.master.shared_rows + 1, needs)
         self.master.model.add_columns(sparse.hstack([-trades, trades]), np.zeros(2 * needs), np.zeros(2 * needs))
-        self.trades = np.arange(self.master.rate_columns, self.master.model.columns)
+        self.trades = np.arange(self.master.model.columns - 2 * needs, self.master.model.columns)
         self.first_schedule = self.master.model.columns
         self.box = _FIRST_BOX * max(float((program.pricing @ relaxed.prices).max()), 1e-3 * self.master.unit)
 
@@ -45,8 +51,9 @@ class _Generation:
 
     def price(self, prices: np.ndarray, limit_prices: np.ndarray) -> float:
         """The bound at these prices, kept if it is the best; their heaviest schedule joins the pool."""
-        schedule, heaviest = self.program.graph.heaviest(self.program.pricing @ prices, self.time_left() / 4)
+        schedule, heaviest = self.program.graph.heaviest(self.program.pricing @ prices, self.time_left() / 6)
         self.add([schedule])
+        self.pricer.start_from(schedule)
         bound = self.program.bound(prices, limit_prices, heaviest)
         self.bound = min(self.bound, bound, key=lambda each: each.value)
         return bound.value
@@ -56,15 +63,20 @@ class _Generation:
         if new:
             self.known.update(each.tobytes() for each in new)
             self.pool += new
-            service = -self.program.scale * self.program.effect @ incidence(new, self.links).T
-            rows = [service, sparse.csr_array((len(self.program.room), len(new))), np.ones((1, len(new)))]
-            self.master.model.add_columns(sparse.vstack(rows), np.zeros(len(new)), np.full(len(new), math.inf))
+            self.add_columns(new)
+
+    def add_columns(self, schedules: list[np.ndarray]) -> None:
+        program, ones = self.program, sparse.csr_array(np.ones((1, len(schedules))))
+        lack = sparse.csr_array(self.usual[:, None]) @ ones - program.scale * program.effect @ incidence(schedules, self.links).T
+        rows = sparse.vstack([lack, sparse.csr_array((len(program.room), len(schedules))), ones])
+        self.master.model.add_columns(rows, np.zeros(len(schedules)), np.full(len(schedules), math.inf))
 
     def herd(self, rates: np.ndarray, prices: np.ndarray, gap: float, steps: int) -> np.ndarray:
         """Add schedules that together serve `rates`, giving up about `gap` of weight. Returns their mean prices."""
         program, stop = self.program, time.monotonic() + self.time_left() / 3
         target = program.base + program.load @ rates
         schedules, total, fresh = [], np.zeros(len(prices)), set()
+        self.pricer.focus(program.pricing @ prices)
         step = gap / max(len(self.pricer(program.pricing @ prices)), 1)
         for turn in range(steps):
             schedules.append(self.pricer(program.pricing @ prices))
@@ -78,6 +90,23 @@ class _Generation:
         self.add(schedules)
         self.herded = [*self.herded[-2:], (np.full(len(schedules), 1 / len(schedules)), schedules)]
         return total / len(schedules)
+
+    def follow(self, rates: np.ndarray, flows: np.ndarray) -> None:
+        """Back-pressure on the links of the relaxed solution alone. It gives a good plan soon, if never the best."""
+        program, stop = self.program, time.monotonic() + self.time_left() / 2
+        loads = (program.pricing @ program.load).maximum(0)
+        elastic_rates = len(rates) > 1 and not len(program.room)  # else one rate's demand would swamp the links
+        fixed = 1.01 * np.maximum(flows - loads @ rates, 0) if elastic_rates else flows
+        weights = np.where((flows > 1e-9) | (loads.sum(axis=1) > 0), program.pricing @ self.bound.prices, 0).clip(0)
+        step, schedules = weights.max() / 15, []
+        self.pricer.focus(weights)
+        while len(schedules) < _FOLLOWED_SLOTS and (not schedules or time.monotonic() < stop):
+            schedules.append(self.pricer(weights))
+            change = fixed + (loads @ program.utility.demand(weights @ loads / program.weights, program.caps) if elastic_rates else 0)
+            change[schedules[-1]] -= program.scale
+            weights = np.maximum(weights + step * change, 0)
+        later = schedules[len(schedules) // 2 :]
+        self.followed = [(np.full(len(later), 1 / len(later)), later)]
 
     def thin(self, prices: np.ndarray, shares: np.ndarray) -> None:
         most = _COLUMNS_A_NEED * self.master.needs + 100
@@ -124,7 +153,7 @@ class _Generation:
             self.thin(prices, shares)
             master.refine(rates, max(1e-6, 0.1 * math.sqrt(gap / master.unit / len(rates))))
             narrowest, stalled = (gap, 0) if gap < 0.95 * narrowest else (narrowest, stalled + 1)
-        if mixes := [*starts, *self.herded, *latest, *([self.plan.mix] if self.plan else [])]:
+        if mixes := [*starts, *self.followed, *self.herded, *latest, *([self.plan.mix] if self.plan else [])]:
             self.keep(blend(program, mixes))
 
 
@@ -135,6 +164,9 @@ def solve_by_generation(
     relaxation = relax_to_cliques(program, deadline)
     if relaxation is None:
         return None, None
-    generation = _Generation(program, *relaxation, deadline)
-    generation.run(relaxation[0], starts, tolerance)
+    rates, flows, bound = relaxation
+    generation = _Generation(program, rates, bound, deadline)
+    if deadline - time.monotonic() < (len(program.base) / 40) ** 2:  # about the seconds that the master will need
+        generation.follow(rates, flows)
+    generation.run(rates, starts, tolerance)
     return generation.plan, generation.bound

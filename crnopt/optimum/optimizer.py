@@ -6,22 +6,24 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
 
-from crnopt._errors import InfeasibleError, InputError, LimitError, one_of
+from crnopt._errors import CrnoptError, InfeasibleError, InputError, LimitError, one_of
 from crnopt._numbers import rounded
 from crnopt.optimum.formulation import Formulation, conflict_graph
 from crnopt.optimum.program import FEASIBILITY, Mix, Program
-from crnopt.optimum.solving import SOLVERS, Answer, solve_program
+from crnopt.optimum.solving import SOLVERS, TOLERANCE, Answer, fits_one_lp, solve_program
 from crnopt.scenario.network import hops_from, neighbours_of
 from crnopt.scenario.scenario import Scenario
 from crnopt.schedules.graph import ConflictGraph
 
 T = TypeVar("T")
+_MAIN_SHARE = 0.8  # of the time left, for the programs at 0 and at ε
 _graphs: OrderedDict[str, ConflictGraph] = OrderedDict()
 _answers: OrderedDict[str, Answer] = OrderedDict()
 _store_lock = threading.Lock()
@@ -92,21 +94,28 @@ class Optimizer:
         )
         self.formulation = Formulation(scenario, self.graph, arrivals, scale)
         self._solved: dict[str, Answer] = {}
+        self._programs: dict[float, Program] = {}
 
     def variant(self, arrivals: str = "unbuffered", scale: float = 1.0, deadline: float | None = None) -> "Optimizer":
         other = Optimizer(self.scenario, self._method, self.solver, deadline or self.deadline, arrivals, scale)
         other.graph, other.formulation = self.graph, Formulation(self.scenario, self.graph, arrivals, scale)
         return other
 
-    def solve(self, program: Program, starts: list[Mix] | None = None, share: float = 1.0) -> Answer:
+    def _program_at(self, epsilon: float) -> Program:
+        if epsilon not in self._programs:
+            self._programs[epsilon] = self.formulation.at(epsilon)
+        return self._programs[epsilon]
+
+    def solve(self, program: Program, starts: list[Mix] | None = None, share: float = 1.0, tolerance: float = TOLERANCE) -> Answer:
         numbers = (program.base, program.load, program.caps, program.weights, program.limits, program.room)
-        key = _digest(self._graph_key, self.solver, program.effect, program.utility, program.scale, *numbers)
+        tolerance = TOLERANCE if fits_one_lp(self.graph) else tolerance  # one LP is exact at no further cost
+        key = _digest(self._graph_key, self.solver, tolerance, program.effect, program.utility, program.scale, *numbers)
         if key not in self._solved:
             self._solved[key] = _remembered(
                 _answers,
                 64,
                 key,
-                lambda: solve_program(program, starts, self.solver, share_of(self.deadline, share)),
+                lambda: solve_program(program, starts, self.solver, share_of(self.deadline, share), tolerance),
                 lambda answer: answer.met,
             )
         return self._solved[key]
@@ -154,22 +163,42 @@ class Optimizer:
                 message += ", as the optimum counts on no transport buffer"
         raise InfeasibleError(f"{scenario.name}: {message}" if scenario.name else message)
 
-    @cached_property
+    @property
     def optimum(self) -> Answer:
-        return self.solve(self.formulation.at(0.0), [self.carrier], 0.45)
+        return self.solve(self._program_at(0.0), [self.carrier], _MAIN_SHARE)
 
-    @cached_property
+    @property
     def largest_epsilon(self) -> Answer:
-        return self.solve(self.formulation.largest_epsilon, [self.carrier], 0.4)
+        return self.solve(self.formulation.largest_epsilon, [self.carrier, self._room.plan.mix], 0.5)
+
+    @property
+    def _room(self) -> Answer:
+        """ε_max to within a factor of two, which is all that choosing an ε or admitting a small one takes."""
+        return self.solve(self.formulation.largest_epsilon, [self.carrier], 0.25, tolerance=0.5)
 
     def at(self, epsilon: float) -> Answer | None:
         """The program at ε; None when ε is above ε_max."""
         if epsilon == 0:
             return self.optimum
-        largest = self.largest_epsilon
+        largest = self._room if epsilon <= self._room.lower else self.largest_epsilon
         if epsilon > largest.upper + FEASIBILITY / 100:
             return None
-        return self.solve(self.formulation.at(epsilon), [largest.plan.mix, self.optimum.plan.mix])
+        return self.solve(self._program_at(epsilon), [largest.plan.mix], _MAIN_SHARE)
+
+    def prepare(self) -> None:
+        """Where the programs at 0 and at ε take long, solve them side by side."""
+        if fits_one_lp(self.graph):
+            return
+        self._room  # noqa: B018 - the other thread needs it too
+
+        def at_zero() -> None:
+            with suppress(CrnoptError):  # met again by whoever asks for the optimum
+                self.at(0.0)
+
+        helper = threading.Thread(target=at_zero, daemon=True)
+        helper.start()
+        self.at(self.epsilon)
+        helper.join()
 
     def required_at(self, epsilon: float) -> Answer:
         if (answer := self.at(epsilon)) is None:
@@ -185,5 +214,5 @@ class Optimizer:
         """The scenario's ε, or else a round tenth of ε_max, which costs at most a tenth of the optimum."""
         if (given := self.scenario._spec.control.epsilon) is not None:
             return given
-        largest = self.largest_epsilon.lower
+        largest = self._room.lower
         return rounded(largest / 10, up=False) if largest > 1e-8 else 0.0

@@ -120,6 +120,7 @@ def _path_flows(scenario: Scenario, flows: np.ndarray) -> np.ndarray:
 
 
 def solution_of(optimizer: Optimizer) -> Solution:
+    optimizer.prepare()
     scenario, formulation, answer = optimizer.scenario, optimizer.formulation, optimizer.optimum
     relays, rates, notes = len(scenario.relays), answer.plan.rates, list(scenario.notes)
     if scenario._elastic:

@@ -206,8 +206,9 @@ def compile_circuit(adjacency: sparse.csr_array, budget: int = NODE_BUDGET, dead
     for allowance in (budget // 200, budget // 12, budget):
         # The last round is costly, so it has only the best of each kind.
         for candidate in candidates + sweeps if allowance < budget or budget < 10**5 else [candidates[0], sweeps[0]]:
-            if candidate.least_budget <= allowance and time.monotonic() < deadline:
-                nodes = build_nodes(candidate.rows, candidate.order, allowance if best is None else len(best))
+            costly = best is not None and len(best) * size > 10**8  # too slow to build twice
+            if candidate.least_budget <= allowance and not costly and time.monotonic() < deadline:
+                nodes = build_nodes(candidate.rows, candidate.order, allowance if best is None else len(best), deadline)
                 best = best if nodes is None else nodes
         if best is not None:
             return Circuit(best, size)

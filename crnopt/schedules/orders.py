@@ -28,7 +28,7 @@ def _list_members(row: np.ndarray, out: np.ndarray) -> int:
 
 @compiled
 def _eliminate(adjacent: np.ndarray, keep: np.ndarray, tilt: np.ndarray, order: np.ndarray, widest: int) -> bool:
-    """Fill `order` from its end by min-fill elimination of `adjacent`, which is used up.
+    """Fill `order` from its end by min-fill elimination of `adjacent`, leaving in each row its neighbours at its turn.
 
     A vertex scores its fill times `keep` plus `tilt`. False if some vertex had over `widest` neighbours at its turn.
     """
@@ -79,13 +79,27 @@ def _eliminate(adjacent: np.ndarray, keep: np.ndarray, tilt: np.ndarray, order: 
     return True
 
 
+def _depth_first(order: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    """The same elimination tree with each branch in one run of the order, so that its sets span few words."""
+    place, branches = np.argsort(order), [list[int]() for _ in range(len(order) + 1)]
+    for v in order.tolist():
+        later_eliminated = np.flatnonzero(np.unpackbits(filled[v].astype("<u8").view(np.uint8), bitorder="little"))
+        branches[later_eliminated[place[later_eliminated].argmax()] if len(later_eliminated) else -1].append(v)
+    result, waiting = [], branches[-1]
+    while waiting:
+        result.append(waiting.pop())
+        waiting += branches[result[-1]]
+    return np.array(result)
+
+
 def min_fill_order(rows: np.ndarray, seed: int) -> np.ndarray | None:
     """Reverse min-fill elimination; any seed but 0 blurs the scores. None when separators grow beyond hope."""
     random = np.random.default_rng(seed)
     size = len(rows)
     order = np.empty(size, np.int64)
     keep, tilt = (random.uniform(1, 1.5, size), random.uniform(0, 2, size)) if seed else (np.ones(size), np.zeros(size))
-    return order if _eliminate(rows.copy(), keep, tilt, order, 700) else None
+    filled = rows.copy()
+    return _depth_first(order, filled) if _eliminate(filled, keep, tilt, order, 700) else None
 
 
 def _distances(adjacency: sparse.csr_array, start: int) -> np.ndarray:

@@ -1,25 +1,73 @@
 """A heavy schedule, quickly, for weights that change little from one call to the next."""
 
-from collections.abc import Callable
+import math
 
 import numpy as np
 
+from crnopt._jit import kernel
+from crnopt.schedules.builder import FIRST_LEAF, NOTHING
+from crnopt.schedules.circuit import Circuit, heaviest_set
 from crnopt.schedules.graph import ConflictGraph
 
+_FOCUS_NODES = 60_000
 
-def quick_pricer(graph: ConflictGraph) -> Callable[[np.ndarray], np.ndarray]:
-    """The exact method where that is fast, and otherwise a local search that goes on from its last answer."""
-    if graph.method != "search":
-        return lambda weights: graph.heaviest(weights)[0]
-    from crnopt.schedules.search import improve
 
-    random, adjacency = np.random.default_rng(0), graph.class_adjacency
-    taken = np.zeros(graph.classes, dtype=bool)
+@kernel
+def _add_losses(nodes: np.ndarray, values: np.ndarray, losses: np.ndarray) -> None:
+    """For each node, how much lighter than the heaviest set the best set that passes through it is."""
+    first = values.size - len(nodes)
+    for row in range(len(nodes) - 1, -1, -1):
+        skip, left, right = nodes[row, 0], nodes[row, 1], nodes[row, 2]
+        loss, value = losses[first + row], values[first + row]
+        losses[skip] = min(losses[skip], loss + (value - values[skip]))
+        for child in (left, right):
+            losses[child] = min(losses[child], loss + (value - (values[left] + values[right])))
 
-    def search(weights: np.ndarray) -> np.ndarray:
+
+def focused(circuit: Circuit, weights: np.ndarray, size: int) -> Circuit:
+    """The part of about `size` nodes that holds the sets heaviest under `weights`. All its sets are the circuit's."""
+    (values, chosen), first = circuit.workspace(), circuit.first_node
+    values[FIRST_LEAF:first] = weights
+    heaviest_set(circuit.nodes, values, chosen)
+    losses = np.append(np.full(len(values) - 1, math.inf), 0.0)
+    _add_losses(circuit.nodes, values, losses)
+    kept = losses <= np.partition(losses[first:], size)[size]
+    kept[:first] = True
+    number = np.where(kept, np.cumsum(kept) - 1, NOTHING).astype(np.uint32)  # what is cut off weighs nothing
+    return Circuit(number[circuit.nodes[kept[first:]]], circuit.vertices)
+
+
+class Pricer:
+    """The exact method where that is fast, the promising part of a large circuit, or else a local search."""
+
+    def __init__(self, graph: ConflictGraph) -> None:
+        self._graph, self._part = graph, graph.circuit
+        self._random, self._taken = np.random.default_rng(0), np.zeros(graph.classes, dtype=bool)
+
+    def focus(self, weights: np.ndarray) -> None:
+        """Expect weights near these."""
+        circuit = self._graph.circuit
+        if circuit and len(circuit.nodes) > 5 * _FOCUS_NODES:
+            self._part = focused(circuit, self._graph.class_weights(weights)[0], _FOCUS_NODES)
+
+    def start_from(self, schedule: np.ndarray) -> None:
+        if len(schedule):
+            self._taken[:] = False
+            self._taken[self._graph.class_of[schedule]] = True
+
+    def __call__(self, weights: np.ndarray) -> np.ndarray:
+        graph = self._graph
         class_weights, best_link = graph.class_weights(weights)
-        kicks = random.integers(graph.classes, size=max(graph.classes // 3, 100))
-        improve(adjacency.indptr, adjacency.indices, class_weights, taken, kicks)
-        return np.sort(best_link[taken & (class_weights > 0)])
+        if self._part:
+            return np.sort(best_link[self._part.heaviest(class_weights)])
+        if graph.method != "search":
+            return np.sort(best_link[graph.heaviest_classes(class_weights)[0]])
+        from crnopt.schedules.search import improve, undominated
 
-    return search
+        adjacency = graph.class_adjacency
+        kept = np.flatnonzero(undominated(graph.class_rows, adjacency.indptr, adjacency.indices, class_weights) | self._taken)
+        if len(kept):
+            adjacency, taken = adjacency[kept][:, kept], self._taken[kept]
+            improve(adjacency.indptr, adjacency.indices, class_weights[kept], taken, self._random.integers(len(kept), size=2 * len(kept)))
+            self._taken[kept] = taken
+        return np.sort(best_link[self._taken & (class_weights > 0)])

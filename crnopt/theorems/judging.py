@@ -41,6 +41,7 @@ class Judge:
         epsilon = self.optimizer.epsilon
         if scenario._spec.control.epsilon is None:
             self.notes.append(f"chose ε = {epsilon:g}, about a tenth of ε_max")
+        self.optimizer.prepare()
         self.answer = self.optimizer.required_at(epsilon)
         self.system = choose_system(self.optimizer, scheduler, as_printed, self.notes)
         self.setting = setting_of(self.system, epsilon)
