@@ -55,10 +55,14 @@ def optimum_by_enumeration(scenario: Scenario) -> float:
     primary = networkx.DiGraph([link[1:] for link in scenario._primary_links])
     balance = networkx.incidence_matrix(primary, edgelist=[link[1:] for link in scenario._primary_links], oriented=True)
     arriving = [(node == scenario.destination) - (node == scenario.source) for node in primary]
-    shares, flows, rates = (cvxpy.Variable(n, nonneg=True) for n in (len(schedules), balance.shape[1], len(scenario.relays)))
+    shares, flows, rates = (
+        cvxpy.Variable(n, nonneg=True) for n in (len(schedules), balance.shape[1], len(scenario.relays))
+    )
     constraints = [
         cvxpy.sum(shares) <= 1,
         cvxpy.hstack([flows, rates]) <= service @ shares,
         balance @ flows == scenario.min_rate * np.array(arriving),
     ]
-    return cvxpy.Problem(cvxpy.Maximize(np.array(scenario._weights) @ cvxpy.log1p(rates)), constraints).solve("CLARABEL")
+    return cvxpy.Problem(cvxpy.Maximize(np.array(scenario._weights) @ cvxpy.log1p(rates)), constraints).solve(
+        "CLARABEL"
+    )

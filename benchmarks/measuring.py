@@ -35,7 +35,8 @@ _LAUNCHER = """
 import resource, subprocess, sys, time
 started = time.perf_counter()
 subprocess.run(sys.argv[2:], stderr=subprocess.DEVNULL)
-print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=open(sys.argv[1], "w"))
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(time.perf_counter() - started, peak, file=open(sys.argv[1], "w"))
 """
 
 
@@ -44,7 +45,11 @@ def python(*arguments: str, **environment: str) -> Process:
         words = [sys.executable, "-c", _LAUNCHER, usage.name, sys.executable, *arguments]
         output = subprocess.run(words, stdout=subprocess.PIPE, env=os.environ | environment, check=True).stdout
         seconds, peak = map(float, usage.read().split())
-    return Process(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), json.loads(output) if "--json" in arguments else None)
+    return Process(
+        seconds,
+        peak / (2**20 if sys.platform == "darwin" else 2**10),
+        json.loads(output) if "--json" in arguments else None,
+    )
 
 
 def command(*arguments: str, **environment: str) -> Process:
@@ -57,7 +62,9 @@ def agree(ours: float, theirs: float, tolerance: float = 1e-6) -> None:
 
 
 def duration(seconds: float) -> str:
-    unit, name = next(pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"), (0, "")) if seconds >= pair[0])
+    unit, name = next(
+        pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"), (0, "")) if seconds >= pair[0]
+    )
     return f"{seconds / unit:.3g} {name}"
 
 
@@ -73,4 +80,11 @@ def header(*cells: str) -> None:
 
 def ratio_row(work: str, ours: float, baseline: float, least: float) -> None:
     ratio = baseline / ours
-    row(work, duration(ours), duration(baseline), f"{ratio:,.{2 if ratio < 10 else 0}f}×", f"≥ {least:,g}×", "yes" if ratio >= least else "**no**")
+    row(
+        work,
+        duration(ours),
+        duration(baseline),
+        f"{ratio:,.{2 if ratio < 10 else 0}f}×",
+        f"≥ {least:,g}×",
+        "yes" if ratio >= least else "**no**",
+    )

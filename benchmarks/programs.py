@@ -44,8 +44,17 @@ def commands() -> None:
     floor = statistics.median(python("-c", "import numpy").seconds for _ in range(5))
 
     def limit_row(work: str, limit: float, *arguments: str, repeats: int = 5, **environment: str) -> dict:
-        process = sorted((command(*arguments, **environment) for _ in range(repeats)), key=lambda each: each.seconds)[repeats // 2]
-        row(work, duration(process.seconds), f"{process.seconds / floor:.3g}×", f"{process.megabytes:.0f} MB", f"< {limit:g} s", "yes" if process.seconds < limit else "**no**")
+        process = sorted((command(*arguments, **environment) for _ in range(repeats)), key=lambda each: each.seconds)[
+            repeats // 2
+        ]
+        row(
+            work,
+            duration(process.seconds),
+            f"{process.seconds / floor:.3g}×",
+            f"{process.megabytes:.0f} MB",
+            f"< {limit:g} s",
+            "yes" if process.seconds < limit else "**no**",
+        )
         return process.result
 
     limit_row("`--help`", 0.3, "--help")
@@ -55,7 +64,9 @@ def commands() -> None:
         limit_row("the same, empty compile cache", 25, *small, repeats=1, NUMBA_CACHE_DIR=empty)
     agree(limit_row("`solve` mesh100", 3, "solve", "example:mesh100-inelastic", "--json")["optimum"], _KNOWN["mesh100"])
     for name in ("mesh200", "grid10"):
-        result = limit_row(f"`solve` {name}, both programs and ε_max", 50, "solve", f"example:{name}-inelastic", "--json", repeats=1)
+        result = limit_row(
+            f"`solve` {name}, both programs and ε_max", 50, "solve", f"example:{name}-inelastic", "--json", repeats=1
+        )
         agree(result["lower"], result["upper"])
         agree(result["lower_epsilon"], result["upper_epsilon"])
         agree(min(result["upper"], _KNOWN[name]), result["upper"])
@@ -64,7 +75,14 @@ def commands() -> None:
     growth = runs[8].result["seconds"] / runs[7].result["seconds"]
     work = f"`simulate` 10⁸ slots; its loop took {growth:.1f}× that of 10⁷"
     met = "yes" if runs[8].megabytes < 500 and growth < 12 else "**no**"
-    row(work, duration(runs[8].seconds), f"{runs[8].seconds / floor:.3g}×", f"{runs[8].megabytes:.0f} MB", "< 500 MB, linear", met)
+    row(
+        work,
+        duration(runs[8].seconds),
+        f"{runs[8].seconds / floor:.3g}×",
+        f"{runs[8].megabytes:.0f} MB",
+        "< 500 MB, linear",
+        met,
+    )
 
 
 def growth() -> None:
@@ -80,4 +98,11 @@ def growth() -> None:
             run = crnopt.simulate(scenario.replace({"control.V": 100}), budget=3)
             gap = f"{1 - result['lower'] / result['upper']:.0e}" if "lower" in result else "no bounds in time"
             cells = (run.method.split(" (")[0], duration(process.seconds), f"{process.megabytes:.0f} MB", gap)
-            row(degree, size, len(scenario.relays), f"{len(scenario.links):,}", *cells, duration(run.seconds / run.slots))
+            row(
+                degree,
+                size,
+                len(scenario.relays),
+                f"{len(scenario.links):,}",
+                *cells,
+                duration(run.seconds / run.slots),
+            )

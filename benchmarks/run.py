@@ -30,7 +30,9 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help="slots, ratios, commands or growth; all by default")
     parser.add_argument("--intel-lab", type=Path, help="the Intel Berkeley lab's mote_locs.txt")
     arguments = parser.parse_args()
-    parts = {"slots": lambda: _slots(arguments.intel_lab)} | {name: getattr(programs, name) for name in ("ratios", "commands", "growth")}
+    parts = {"slots": lambda: _slots(arguments.intel_lab)} | {
+        name: getattr(programs, name) for name in ("ratios", "commands", "growth")
+    }
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"unknown part {min(unknown)!r}")
     print(f"crnopt {crnopt.__version__}, Python {platform.python_version()}, {cores()} cores, {platform.machine()}")

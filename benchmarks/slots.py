@@ -58,7 +58,9 @@ def _pass_each(chooser: Chooser, leaves: np.ndarray) -> None:
 
 def _against_highs(name: str, scenario: Scenario) -> None:
     heaviest, seconds = highs_scheduler(scenario), []
-    for weights, scheduled in zip(*_weights_along(_run(scenario), np.linspace(SLOTS / 40, SLOTS, 40, dtype=int)), strict=True):
+    for weights, scheduled in zip(
+        *_weights_along(_run(scenario), np.linspace(SLOTS / 40, SLOTS, 40, dtype=int)), strict=True
+    ):
         elapsed, best = timed(partial(heaviest, weights))
         agree(scheduled, best)
         seconds.append(elapsed)
@@ -85,15 +87,26 @@ def _against_bare_pass(scenario: Scenario) -> None:
     leaves = np.array([run.system.graph.class_weights(each)[0] for each in weights])
     bare = median_seconds(lambda: _pass_each(run.machine.chooser, leaves), 201) / len(leaves)
     whole = _slot_seconds(scenario)
-    row("whole slot, mesh100; bare circuit pass", duration(whole), duration(bare), f"{whole / bare:.2f}× slower", "≤ 3×", "yes" if whole <= 3 * bare else "**no**")
+    row(
+        "whole slot, mesh100; bare circuit pass",
+        duration(whole),
+        duration(bare),
+        f"{whole / bare:.2f}× slower",
+        "≤ 3×",
+        "yes" if whole <= 3 * bare else "**no**",
+    )
 
 
 def _against_twin() -> None:
     scenario, slots = crnopt.load("example:line-inelastic"), 100_000
-    twin = InelasticTwin(_run(scenario).system)
-    elapsed, admitted = timed(lambda: sum(twin.step()["admitted"] for _ in range(slots)))
-    agree(crnopt.simulate(scenario, slots).whole_run.primary_admitted, admitted / slots, 1e-12)
-    ratio_row("whole slot, line-inelastic; plain twin", _slot_seconds(scenario, 10 * SLOTS), elapsed / slots, 300)
+    ours, theirs = [], []
+    for _ in range(7):  # in turns, so that a busy spell of the machine hits both
+        twin = InelasticTwin(_run(scenario).system)
+        elapsed, admitted = timed(lambda twin=twin: sum(twin.step()["admitted"] for _ in range(slots)))
+        agree(crnopt.simulate(scenario, slots).whole_run.primary_admitted, admitted / slots, 1e-12)
+        ours.append(crnopt.simulate(scenario, 10 * SLOTS).seconds / (10 * SLOTS))
+        theirs.append(elapsed / slots)
+    ratio_row("whole slot, line-inelastic; plain twin", statistics.median(ours), statistics.median(theirs), 300)
 
 
 def measure(networks: Mapping[str, Scenario]) -> None:

@@ -26,6 +26,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PACKED = {b"PK\x03\x04": "a zip archive or a spreadsheet", b"\x1f\x8b": "gzip data", b"\xd0\xcf\x11": "a spreadsheet"}
+_NOT_WESTERN = re.compile("[À-ÿ]{4}|[ÂÃ][^\0-\x7fÀ-ÿ]|[^\0-\x7fÀ-ÿŒœŠšŽžŸ€£§©®°±²³µºª«»–—‘’“”…·¡¿\xa0]")
+_PASTED_EXTRAS = re.compile(r"\A(\s*)(?:```\w*|//.*)[ \t]*$|^```\s*\Z", re.MULTILINE)  # a code fence or a first comment
 _BRACKET_OR_SKIPPED = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?|#[^\n]*+|([\[{])|([\]}])')
 
 
@@ -43,6 +45,18 @@ def marked_encoding(data: bytes) -> str | None:
     if declared and not declared[1].lower().startswith(b"utf"):
         return declared[1].decode()
     return None
+
+
+def _as_western(data: bytes) -> str:
+    """Windows-1252, if the bytes beyond ASCII read as a Western language there. Else it is a blind guess."""
+    text = data.decode("cp1252", errors="replace")
+    if doubtful := _NOT_WESTERN.search(text):
+        line = text.count("\n", 0, doubtful.start()) + 1
+        raise InputError(
+            f"line {line}: the text is neither UTF-8 nor Windows-1252; save the file as UTF-8, "
+            'or for a topology name its encoding, as in encoding = "cp1251"'
+        )
+    return text
 
 
 def read_text(path: PathLike, notes: list[str], encoding: str | None = None) -> str:
@@ -65,11 +79,13 @@ def read_text(path: PathLike, notes: list[str], encoding: str | None = None) -> 
     except UnicodeError as error:
         if encoding:
             raise InputError(f"not valid {encoding}: {error}") from None
-        text = data.decode("cp1252", errors="backslashreplace")
+        text = _as_western(data)
         notes.append(f"{Path(path).name} is not UTF-8 and was read as Windows-1252; check names with accents")
     if "\0" in text:
         raise InputError("expected text, but the file holds binary data")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    if "```" in text[:200] or "//" in text[:20]:
+        text = _PASTED_EXTRAS.sub(r"\1", text)
     if not text.strip():
         raise InputError("the file is empty")
     return unicodedata.normalize("NFC", text)

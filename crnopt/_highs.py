@@ -25,7 +25,9 @@ class Model:
         self.set(primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         none = np.zeros(0, np.int32)
-        self._highs.addRows(len(row_lower), row_lower, row_upper, 0, np.zeros(len(row_lower), np.int32), none, none)
+        self._highs.addRows(
+            len(row_lower), row_lower, row_upper, 0, np.zeros(len(row_lower), np.int32), none, np.zeros(0)
+        )
 
     def set(self, **options: object) -> None:
         for name, value in options.items():
@@ -38,7 +40,9 @@ class Model:
     def add_columns(self, matrix: Any, values: np.ndarray, caps: np.ndarray, whole: bool = False) -> None:
         matrix, first = sparse.csc_array(matrix, dtype=float), self.columns
         count = matrix.shape[1]
-        self._highs.addCols(count, values, np.zeros(count), caps, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        self._highs.addCols(
+            count, values, np.zeros(count), caps, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
         if whole:
             self._whole = True
             self.set(primal_feasibility_tolerance=1e-7, dual_feasibility_tolerance=1e-7)

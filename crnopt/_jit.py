@@ -14,9 +14,10 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.runtime import rtsys
-from numba.extending import intrinsic
+from numba.extending import intrinsic as _intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
+intrinsic: Callable[[Any], Any] = _intrinsic  # callers leave out the first argument, which numba's types do not say
 _QUICK_LOADING = {(0, 68)}  # the numba versions on which the short cut in _adapt has been tested
 
 

@@ -1,9 +1,9 @@
 """Hypothesis strategies for networks, for scenarios that meet a theorem's hypotheses, and for queue states.
 
-    @given(scenarios(theorem=2))
-    @settings(deadline=None)
-    def test_mine(scenario):
-        crnopt.assert_holds(scenario, 1000, scheduler=mine, only="*.buffer")
+@given(scenarios(theorem=2))
+@settings(deadline=None)
+def test_mine(scenario):
+    crnopt.assert_holds(scenario, 1000, scheduler=mine, only="*.buffer")
 """
 
 import math
@@ -12,8 +12,7 @@ from typing import Any
 
 import networkx
 import numpy as np
-from hypothesis import assume
-from hypothesis import strategies as st
+from hypothesis import assume, strategies as st
 
 from crnopt._errors import InputError
 from crnopt._numbers import to_digits
@@ -114,7 +113,14 @@ def _balanced(optimizer: Optimizer, system: System, drift: float) -> dict[str, n
     if not w.elastic:
         pull = max(prices[0], 1e-300)
         primary = np.minimum(prices[: 1 + relays] / pull, 1) * (w.q - w.mu)
-        return {"U": primary, "Q": secondary, "Y": secondary, "Z": pull, "Yp": pull, "Up": pull * w.q / max(w.q - w.mu, 1)}
+        return {
+            "U": primary,
+            "Q": secondary,
+            "Y": secondary,
+            "Z": pull,
+            "Yp": pull,
+            "Up": pull * w.q / max(w.q - w.mu, 1),
+        }
     hop_prices = np.split(prices[w.link_of[: len(w.sender)]], w.entry[1:].astype(int))
     primary = np.concatenate([np.cumsum(route[::-1])[::-1] for route in hop_prices])
     caps = w.V * np.append(bounds[0].limit_prices, np.zeros(relays))
@@ -132,7 +138,11 @@ def queue_states(draw: st.DrawFn, scenario: Scenario, balanced: bool | None = No
     w, relays = system.wiring, scenario.relays
     sizes = {"U": len(system.places), "Q": len(relays)} | ({"Y": len(relays), "Yp": 1} if w.random else {})
     sizes |= {} if w.elastic else {"Up": 1, "Z": 1}
-    limits = {key: 1e15 for key in sizes} | {"U": math.floor(system.buffer_bound)} | ({"Yp": w.V + w.mu} if w.elastic else {})
+    limits = (
+        dict.fromkeys(sizes, 1000000000000000.0)
+        | {"U": math.floor(system.buffer_bound)}
+        | ({"Yp": w.V + w.mu} if w.elastic else {})
+    )
     if draw(st.booleans()) if balanced is None else balanced:
         centre = _balanced(optimizer, system, w.V * draw(st.sampled_from([0, 1, 100, 10_000])))
         spread = dict.fromkeys(sizes, draw(st.sampled_from([0, 1, 3])))
@@ -142,7 +152,11 @@ def queue_states(draw: st.DrawFn, scenario: Scenario, balanced: bool | None = No
     state: dict[str, Any] = {}
     for key, size in sizes.items():
         offsets = draw(st.lists(st.integers(0, spread[key]), min_size=size, max_size=size))
-        values = np.minimum(np.round(centre[key] + np.array(offsets), 0 if key in ("U", "Up") else 2), limits[key]).tolist()
-        state[key] = dict(zip(relays, values, strict=True)) if key in ("Q", "Y") else values if key == "U" else values[0]
+        values = np.minimum(
+            np.round(centre[key] + np.array(offsets), 0 if key in ("U", "Up") else 2), limits[key]
+        ).tolist()
+        state[key] = (
+            dict(zip(relays, values, strict=True)) if key in ("Q", "Y") else values if key == "U" else values[0]
+        )
     by_route = [route.tolist() for route in np.split(np.array(state["U"]), w.entry[1:].astype(int))]
     return state | {"U": by_route if w.elastic else dict(zip(system.queue_names, state["U"], strict=True))}

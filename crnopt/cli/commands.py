@@ -72,7 +72,9 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _about(
-    version: Annotated[bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """Optima, simulations and verdicts for scheduling in cooperative multi-hop cognitive radio networks.
 
@@ -94,7 +96,9 @@ def verify(
     claims: Claims = None,
     constants: Constants = None,
     replications: Replications = None,
-    exact: Annotated[bool, Option("--exact", help="Also judge the exact long-run values, as limit-cycle finds them.")] = False,
+    exact: Annotated[
+        bool, Option("--exact", help="Also judge the exact long-run values, as limit-cycle finds them.")
+    ] = False,
     budget: Budget = 20.0,
     time_limit: Annotated[float, Option(metavar="SECONDS", help="For the optima.")] = 120.0,
     method: Method = "auto",
@@ -105,7 +109,10 @@ def verify(
     """Compute the optimum, run the algorithm, and judge each bound."""
 
     def compute() -> Any:
-        options = _own(scheduler, controller) | {"claims": claims or (), "constants": assignments(constants)}
+        options: dict[str, Any] = _own(scheduler, controller) | {
+            "claims": claims or (),
+            "constants": assignments(constants),
+        }
         options |= {"seed": seed, "as_printed": as_printed, "replications": replications, "exact": exact}
         options |= {"budget": budget, "time_limit": time_limit, "method": method, "workers": workers}
         scenario = _scenario(file, changes, utility)
@@ -129,7 +136,7 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Compute the optimum, its rates, flows, prices and time-sharing."""
-    options = {"certificate": certificate, "time_limit": time_limit, "method": method, "solver": solver}
+    options: dict[str, Any] = {"certificate": certificate, "time_limit": time_limit, "method": method, "solver": solver}
     emit(lambda: crnopt.solve(_scenario(file, changes, utility), **options), as_json)
 
 
@@ -151,7 +158,13 @@ def simulate(
     """Run the algorithm, and measure rates, queues and delay."""
 
     def compute() -> Any:
-        options = {"seed": seed, "trace": trace, "as_printed": as_printed, "budget": budget, "method": method}
+        options: dict[str, Any] = {
+            "seed": seed,
+            "trace": trace,
+            "as_printed": as_printed,
+            "budget": budget,
+            "method": method,
+        }
         with progress("slots") as report:
             scenario = _scenario(file, changes, utility)
             return crnopt.simulate(scenario, count(slots), progress=report, **options, **_own(scheduler, controller))
@@ -171,7 +184,9 @@ def region(
 
 
 @app.command()
-def check(certificate: Annotated[str, Argument(help="A file from solve --certificate.")], as_json: Json = False) -> None:
+def check(
+    certificate: Annotated[str, Argument(help="A file from solve --certificate.")], as_json: Json = False
+) -> None:
     """Verify a certificate in exact arithmetic, with no solver."""
     emit(lambda: crnopt.check(certificate), as_json, lambda result: not result.valid)
 
@@ -201,14 +216,16 @@ def limit_cycle(
     as_json: Json = False,
 ) -> None:
     """Find exact long-run values, as fractions."""
-    emit(lambda: crnopt.limit_cycle(_scenario(file, changes), max_slots=count(max_slots)), as_json)
+    emit(lambda: crnopt.limit_cycle(_scenario(file, changes), max_slots=count(max_slots) or 1), as_json)
 
 
 @app.command()
 def falsify(
     theorem: Annotated[int | None, Option(help="1, 2, 3 or 4; each in turn by default.")] = None,
     as_printed: AsPrinted = False,
-    only: Annotated[list[str] | None, Option(metavar="ID", help="Search for this check, as in theorem2.throughput.")] = None,
+    only: Annotated[
+        list[str] | None, Option(metavar="ID", help="Search for this check, as in theorem2.throughput.")
+    ] = None,
     examples: Annotated[int, Option(help="The most scenarios to try on a theorem.")] = 500,
     seconds: Annotated[float, Option(help="The most time to spend on a theorem.")] = 40.0,
     slots: Annotated[str | None, Option(metavar="T", help="The length of each run.")] = None,
@@ -223,7 +240,10 @@ def falsify(
     """Search for a scenario that violates a bound, and shrink it."""
 
     def compute() -> Any:
-        options = _own(scheduler, controller) | {"claims": claims or (), "constants": assignments(constants)}
+        options: dict[str, Any] = _own(scheduler, controller) | {
+            "claims": claims or (),
+            "constants": assignments(constants),
+        }
         options |= {"as_printed": as_printed, "only": only or (), "examples": examples, "seconds": seconds}
         with progress("examples") as report:
             return crnopt.falsify(theorem, slots=count(slots), seed=seed, output=output, progress=report, **options)
@@ -235,7 +255,9 @@ def falsify(
 def design(
     file: File,
     gap: Annotated[str, Option(help="The wanted gap to the optimum: 0.05, or 5%.")],
-    max_buffer: Annotated[float | None, Option(metavar="PACKETS", help="The most that a primary queue may hold.")] = None,
+    max_buffer: Annotated[
+        float | None, Option(metavar="PACKETS", help="The most that a primary queue may hold.")
+    ] = None,
     max_delay: Annotated[float | None, Option(metavar="SLOTS", help="The most mean end-to-end delay.")] = None,
     seconds: Annotated[float, Option(help="Time for the simulations; 0 skips them.")] = 30.0,
     changes: Set = None,
@@ -246,7 +268,7 @@ def design(
     def compute() -> Any:
         relative, wanted = gap.endswith("%"), assignments([f"gap={gap.removesuffix('%')}"])["gap"]
         wanted = wanted / 100 if relative and isinstance(wanted, int | float) else wanted
-        limits = {"max_buffer": max_buffer, "max_delay": max_delay, "seconds": seconds}
+        limits: dict[str, Any] = {"max_buffer": max_buffer, "max_delay": max_delay, "seconds": seconds}
         return crnopt.design(_scenario(file, changes), wanted, relative=relative, **limits)
 
     emit(compute, as_json)
@@ -255,7 +277,9 @@ def design(
 @app.command()
 def sweep(
     file: File,
-    vary: Annotated[list[str], Option(metavar="KEY=A,B,C", help="As in V=10,100, seed=0..4 or topology=grid:3,ring:8.")],
+    vary: Annotated[
+        list[str], Option(metavar="KEY=A,B,C", help="As in V=10,100, seed=0..4 or topology=grid:3,ring:8.")
+    ],
     output: Annotated[str | None, Option("--output", "-o", help="Save each point here; a rerun resumes.")] = None,
     csv: Annotated[str | None, Option(metavar="OUT.csv", help="Also write the table.")] = None,
     plot: Annotated[str | None, Option(metavar="OUT.png", help="Also draw the objective: png, svg or pdf.")] = None,
@@ -272,7 +296,7 @@ def sweep(
     """Verify over a grid of scenario keys, on all cores or a cluster."""
 
     def compute() -> Any:
-        options = {"slots": count(slots), "max_slots": count(max_slots), "replications": replications}
+        options: dict[str, Any] = {"slots": count(slots), "max_slots": count(max_slots), "replications": replications}
         options |= {"as_printed": as_printed, "workers": workers}
         with progress("points") as report:
             scenario, grid = _scenario(file, changes), grid_in(vary)
@@ -306,7 +330,12 @@ def report(
     """Write the verdict, optimum and plots as one HTML page."""
 
     def compute() -> Any:
-        options = {"seed": seed, "as_printed": as_printed, "replications": replications, "budget": budget}
+        options: dict[str, Any] = {
+            "seed": seed,
+            "as_printed": as_printed,
+            "replications": replications,
+            "budget": budget,
+        }
         with progress("slots") as shown:
             scenario, own = _scenario(file, changes), _own(scheduler, controller)
             verdict = crnopt.report(scenario, output, slots=count(slots), progress=shown, **options, **own)
@@ -324,10 +353,14 @@ def init(
     k: Annotated[int, Option("--k", help="Of k-hop interference.")] = 1,
     source: Annotated[str | None, Option(help="The primary source; far from the destination by default.")] = None,
     destination: Annotated[str | None, Option(help="The primary destination.")] = None,
-    link_range: Annotated[float | None, Option("--range", help="For positions; by default enough to join them all.")] = None,
+    link_range: Annotated[
+        float | None, Option("--range", help="For positions; by default enough to join them all.")
+    ] = None,
     holds: Annotated[str | None, Option(help="What an ambiguous table holds: positions, links or matrix.")] = None,
     coordinates: Annotated[str | None, Option(help="What unlabelled pairs are: planar, lonlat or latlon.")] = None,
-    columns: Annotated[list[str] | None, Option("--column", metavar="ROLE=NAME", help="As in latitude=north or id=1.")] = None,
+    columns: Annotated[
+        list[str] | None, Option("--column", metavar="ROLE=NAME", help="As in latitude=north or id=1.")
+    ] = None,
     encoding: Annotated[str | None, Option(help="Of a file that is not UTF-8 or UTF-16, as in cp1250.")] = None,
     force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
     as_json: Json = False,
@@ -337,10 +370,19 @@ def init(
     def compute() -> Any:
         keys = {"source": source, "destination": destination, "range": link_range, "holds": holds}
         keys |= {"coordinates": coordinates, "encoding": encoding}
-        network = {key: value for key, value in (keys | {"columns": assignments(columns) or None}).items() if value is not None}
+        network = {
+            key: value for key, value in (keys | {"columns": assignments(columns) or None}).items() if value is not None
+        }
         scenario = crnopt.init(origin, output, model=model, k=k, network=network, force=force)
-        entries = {"file": output, "model": scenario.model, "source": scenario.source, "destination": scenario.destination}
-        return _Listing("Wrote a scenario", entries | {"relays": len(scenario.relays), "links": len(scenario.links)}, scenario.notes)
+        entries = {
+            "file": output,
+            "model": scenario.model,
+            "source": scenario.source,
+            "destination": scenario.destination,
+        }
+        return _Listing(
+            "Wrote a scenario", entries | {"relays": len(scenario.relays), "links": len(scenario.links)}, scenario.notes
+        )
 
     emit(compute, as_json)
 

@@ -20,7 +20,11 @@ _QUIET_SECONDS = 2.0
 
 def say(text: str) -> None:
     with suppress(OSError):
-        print("".join(each if each.isprintable() or each == "\n" else repr(each)[1:-1] for each in text), file=sys.stderr, flush=True)
+        print(
+            "".join(each if each.isprintable() or each == "\n" else repr(each)[1:-1] for each in text),
+            file=sys.stderr,
+            flush=True,
+        )
 
 
 def _leave(code: int) -> NoReturn:

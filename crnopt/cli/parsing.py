@@ -36,7 +36,9 @@ def function_at(reference: str | None) -> Callable[..., Any] | None:
     except Exception as error:
         raise InputError(f"{place}: cannot be imported: {type(error).__name__}: {error}") from None
     if not callable(function := getattr(module, name, None)):
-        raise InputError(f"{place}: there is no function {name!r}; {suggestion(name, (n for n in vars(module) if n[0] != '_'))}")
+        raise InputError(
+            f"{place}: there is no function {name!r}; {suggestion(name, (n for n in vars(module) if n[0] != '_'))}"
+        )
     if hasattr(function, "py_func"):  # compiled by numba, and to be called as it is
         return function
 
@@ -60,7 +62,11 @@ def scheduler_at(reference: str | None) -> Any:
 def _value(text: str) -> Any:
     """A TOML value if it is one, and otherwise the text itself."""
     try:
-        return tomllib.loads(f"value = {text}")["value"] if text.strip()[:1] in tuple("[{\"'") or ":" not in text else text.strip()
+        return (
+            tomllib.loads(f"value = {text}")["value"]
+            if text.strip()[:1] in tuple("[{\"'") or ":" not in text
+            else text.strip()
+        )
     except (ValueError, RecursionError):
         try:
             return float(text) if "." in text else text.strip()

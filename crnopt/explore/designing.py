@@ -8,8 +8,8 @@ from typing import Any
 
 from crnopt._display import Result, Table, shown
 from crnopt._errors import InputError
-from crnopt.optimum.optimizer import Optimizer, deadline_after
 from crnopt._numbers import rounded, to_digits
+from crnopt.optimum.optimizer import Optimizer, deadline_after
 from crnopt.scenario.loading import ScenarioLike, load
 from crnopt.scenario.scenario import Scenario
 from crnopt.simulation.driving import SETTLED
@@ -37,7 +37,7 @@ class Parameters:
 class Design(Result):
     """`guaranteed` follows from the theorems, and is None with a `reason` when no values do.
 
-    `measured` met the same demands in one simulation, and is not guaranteed; None if none was found in the time allowed.
+    `measured` met the same demands in one simulation, and is not guaranteed; None if none was found in time.
     """
 
     optimum: float
@@ -53,8 +53,18 @@ class Design(Result):
         return [{"basis": key} | asdict(getattr(self, key)) for key in ("guaranteed", "measured") if getattr(self, key)]
 
     def _tables(self) -> list[Table]:
-        labels = {"epsilon": "ε", "buffer": "q_M", "V": "V", "gap": "gap", "delay": "mean delay", "largest_queue": "largest queue"}
-        rows = [(label, *(each and getattr(each, key) for each in (self.guaranteed, self.measured))) for key, label in labels.items()]
+        labels = {
+            "epsilon": "ε",
+            "buffer": "q_M",
+            "V": "V",
+            "gap": "gap",
+            "delay": "mean delay",
+            "largest_queue": "largest queue",
+        }
+        rows = [
+            (label, *(each and getattr(each, key) for each in (self.guaranteed, self.measured)))
+            for key, label in labels.items()
+        ]
         asked: list[tuple[str, object]] = [("optimum", self.optimum), ("wanted gap", self.gap)]
         asked += [("no guarantee", self.reason)] if self.reason else []
         asked += [] if self.measured else [("not measured", "no simulation met the demands in the time allowed")]
@@ -85,12 +95,18 @@ def _guaranteed_inelastic(optimizer: Optimizer, gap: float, buffer: float, delay
     least = max(setting.C / (most - setting.mu) * (1 + 1e-9), 1e-9)
     epsilon = _epsilon_costing(optimizer, gap / 2, least)  # B grows like 1 / ε, so an even split needs the least V
     if (loss := _loss(optimizer, epsilon)) >= gap:
-        cost = f"above ε_max = {optimizer.largest_epsilon.upper:.6g}" if loss == math.inf else f"which alone costs {loss:.6g}"
+        cost = (
+            f"above ε_max = {optimizer.largest_epsilon.upper:.6g}"
+            if loss == math.inf
+            else f"which alone costs {loss:.6g}"
+        )
         return f"q_M ≤ {shown(most)} needs ε ≥ {epsilon:.6g}, {cost}"
     chosen = min(smallest_buffer(Setting(scenario, epsilon, None)), most)
     B = statement_for(Setting(scenario, epsilon, chosen)).B
     V = to_digits(B / (gap - loss), 3, up=True)
-    return Parameters(V, epsilon, chosen, loss + B / V, queues * chosen / scenario.min_rate if scenario.min_rate else None, chosen)
+    return Parameters(
+        V, epsilon, chosen, loss + B / V, queues * chosen / scenario.min_rate if scenario.min_rate else None, chosen
+    )
 
 
 def _guaranteed_elastic(optimizer: Optimizer, gap: float, buffer: float, delay: float) -> Parameters | str:
@@ -121,7 +137,9 @@ def _ladder(start: float, stop: float) -> Iterator[float]:
         start *= 1.5
 
 
-def _measured(scenario: Scenario, optimum: float, gap: float, buffer: float, delay: float, seconds: float) -> Parameters | None:
+def _measured(
+    scenario: Scenario, optimum: float, gap: float, buffer: float, delay: float, seconds: float
+) -> Parameters | None:
     """Climb through small buffers, and for each through values of V until a larger one stops helping."""
     deadline, unit = deadline_after(seconds), 1.0 if scenario._elastic else 1 / max(scenario._weights)
     for q in [None] if scenario._elastic else _ladder(2 * scenario.max_admission, min(buffer, 1e9)):
@@ -129,7 +147,9 @@ def _measured(scenario: Scenario, optimum: float, gap: float, buffer: float, del
         for V in _ladder(unit, min(1e9 * unit, 1e12)):
             if time.monotonic() > deadline:
                 return None
-            run = simulate(scenario.replace({"control.V": V, "control.buffer": q, "control.slots": None}), budget=seconds / 20)
+            run = simulate(
+                scenario.replace({"control.V": V, "control.buffer": q, "control.slots": None}), budget=seconds / 20
+            )
             gaps.append(optimum - min(run.settled.objective, run.settled.delivered_objective))
             peak = max(value for name, value in run.peak_queues.items() if name.startswith("U["))
             if peak > buffer or run.primary_minimum_met is False or (run.settled.mean_delay or 0) > delay:
@@ -162,7 +182,10 @@ def design(
     for the simulations, and 0 skips them.
     """
     scenario = load(scenario)
-    buffer, delay = (math.inf if value is None else _positive(key, value) for key, value in (("max_buffer", max_buffer), ("max_delay", max_delay)))
+    buffer, delay = (
+        math.inf if value is None else _positive(key, value)
+        for key, value in (("max_buffer", max_buffer), ("max_delay", max_delay))
+    )
     gap, optimizer = _positive("gap", gap), Optimizer(scenario)
     optimum = optimizer.optimum.lower
     gap = _positive("gap", gap * optimum if relative else min(gap, 1e100))
@@ -177,4 +200,8 @@ def design(
     if seconds:
         simulate(scenario.replace({"control.V": 1}), 1)  # compiling is not charged to the search
     measured = _measured(scenario, optimum, gap, buffer, delay, seconds) if seconds else None
-    return Design(optimum, gap, None, outcome, measured) if isinstance(outcome, str) else Design(optimum, gap, outcome, None, measured)
+    return (
+        Design(optimum, gap, None, outcome, measured)
+        if isinstance(outcome, str)
+        else Design(optimum, gap, outcome, None, measured)
+    )

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import hypothesis
-from hypothesis import configuration
-from hypothesis import strategies as st
+from hypothesis import configuration, strategies as st
 
 from crnopt._display import Result, Table
 from crnopt._errors import InputError, suggestion, whole_number
@@ -75,11 +74,15 @@ class Falsification(Result):
         for each in self.findings:
             rows: list[tuple[str, object]] = [("examples", f"{each.examples:,} in {each.seconds:.1f} s")]
             if check := each.check:
-                rows.append((check.id, f"{check.measured:.6g} {check.relation} {check.bound:.6g} is false. {check.detail}"))
+                rows.append(
+                    (check.id, f"{check.measured:.6g} {check.relation} {check.bound:.6g} is false. {check.detail}")
+                )
                 rows += [("written to", each.file)] if each.file else []
             else:
                 rows.append(("least slack, over B", each.least_slack))
-            tables.append(Table(f"Theorem {each.theorem}: " + ("counterexample" if each.check else "nothing found"), rows))
+            tables.append(
+                Table(f"Theorem {each.theorem}: " + ("counterexample" if each.check else "nothing found"), rows)
+            )
         return tables
 
 
@@ -124,7 +127,9 @@ def _size(scenario: Scenario) -> tuple[int, int]:
     return len(scenario.links), len(scenario.to_toml())
 
 
-def _run(search: _Search, trials: st.SearchStrategy[Scenario], examples: int, seed: int, tick: Callable[[], None]) -> None:
+def _run(
+    search: _Search, trials: st.SearchStrategy[Scenario], examples: int, seed: int, tick: Callable[[], None]
+) -> None:
     @hypothesis.seed(seed)
     @hypothesis.settings(
         max_examples=examples,
@@ -141,7 +146,7 @@ def _run(search: _Search, trials: st.SearchStrategy[Scenario], examples: int, se
         tick()
         search.attempt(scenario)
 
-    home = configuration.storage_directory(intent_to_write=False)
+    home: Any = configuration.storage_directory(intent_to_write=False)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:  # so that no .hypothesis is left behind
         configuration.set_hypothesis_home_dir(scratch)
         try:
@@ -190,7 +195,12 @@ def falsify(
     patterns = given or (["claim.*"] if claims else list(_SLOT_BY_SLOT))
     long_run = not all(pattern.endswith(("buffer", "drift", "update", "weight")) for pattern in patterns)
     slots = whole_number("slots", slots or (_LONG_RUN_SLOTS if long_run else _PROOF_SLOTS), 1)
-    options = {"as_printed": as_printed, "scheduler": scheduler, "controller": controller, "claims": claims}
+    options: dict[str, Any] = {
+        "as_printed": as_printed,
+        "scheduler": scheduler,
+        "controller": controller,
+        "claims": claims,
+    }
     options["replications"] = None if long_run else 1
     # Compiling is not charged to the search's time.
     verify("example:line-elastic", 1, scheduler=scheduler if isinstance(scheduler, str) else None)
@@ -215,7 +225,11 @@ def falsify(
             path = Path(output) if theorem else Path(output).with_stem(f"{Path(output).stem}-theorem{number}")
             write_text(path, f"# Violates {check.id}{' as printed' * as_printed}.\n{found.to_toml()}")
         slack = search.least_slack if math.isfinite(search.least_slack) else None
-        findings.append(Finding(number, search.examples, time.monotonic() - started, slack, found, check, path and str(path)))
+        findings.append(
+            Finding(
+                number, search.examples, time.monotonic() - started, slack, found, check, str(path) if path else None
+            )
+        )
     for pattern in given:
         if not any(fnmatchcase(id, pattern) for id in ids):
             raise InputError(f"no check is called {pattern!r}; {suggestion(pattern, sorted(ids))}")

@@ -41,15 +41,21 @@ def _pictures(verdict: Verdict, solution: Solution) -> list[tuple[str, str]]:
 
 def _command(verdict: Verdict, options: dict[str, Any]) -> str:
     words = [f"crnopt verify scenario.toml --slots {verdict.slots} --seed {verdict.seed}"]
-    words += ["--as-printed"] * verdict.as_printed + [f"--replications {verdict.replications}"] * (verdict.replications > 1)
+    words += ["--as-printed"] * verdict.as_printed + [f"--replications {verdict.replications}"] * (
+        verdict.replications > 1
+    )
     for key in ("scheduler", "controller"):
         if given := options.get(key):
-            words.append(f"--{key} " + (given if isinstance(given, str) else f"FILE.py:{getattr(given, '__name__', 'NAME')}"))
+            words.append(
+                f"--{key} " + (given if isinstance(given, str) else f"FILE.py:{getattr(given, '__name__', 'NAME')}")
+            )
     words += [f"--constant {key}={value}" for key, value in (options.get("constants") or {}).items()]
     return " ".join(words + [f"--claim '{claim}'" for claim in options.get("claims", ()) if isinstance(claim, str)])
 
 
-def report(scenario: ScenarioLike, output: PathLike = "report.html", *, slots: int | None = None, **options: Any) -> Verdict:
+def report(
+    scenario: ScenarioLike, output: PathLike = "report.html", *, slots: int | None = None, **options: Any
+) -> Verdict:
     """Run `verify` with these options, write the page to `output`, and return the verdict."""
     scenario = load(scenario)
     with atomic_writer(output) as stream:

@@ -8,8 +8,8 @@ from typing import Any
 
 from crnopt._errors import InputError, one_of
 from crnopt._files import PathLike, blaming, write_text
-from crnopt.optimum.optimizer import Optimizer
 from crnopt._numbers import rounded, to_digits
+from crnopt.optimum.optimizer import Optimizer
 from crnopt.scenario.geometry import cartesian, connecting_range
 from crnopt.scenario.loading import list_examples, load, located
 from crnopt.scenario.network import far_ends, link_within_range, load_topology
@@ -26,7 +26,7 @@ _COMMENTS = {
     "interference.model": 'Or "protocol", with a range in place of k.',
     "interference.k": "Links conflict when their ends are fewer than k hops apart: 1 means sharing a node.",
     "primary.max_admission": "mu_M: the most packets admitted in a slot.",
-    "primary.min_utility": "a_P: with the default linear utility, the least rate in packets a slot. One path has room for it.",
+    "primary.min_utility": "a_P: with the default linear utility, the least rate in packets a slot.",
     "primary.routes": "Each relay on a route may send `reward` packets of its own for each packet admitted to it.",
     "secondary.utility": 'g: "log" is weight * log(1 + r). Also "linear", and "alpha-fair" with alpha.',
 }

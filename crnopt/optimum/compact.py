@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -87,7 +88,9 @@ def solve_with_highs(program: Program, deadline: float) -> tuple[Plan | None, Bo
     graph, hull = program.graph, hull_of(program.graph)
     lower, upper = np.full(graph.classes, -math.inf), np.zeros(graph.classes)
     master = Master(program, np.append(lower, hull.supply), np.append(upper, hull.supply))
-    flows = _add_link_flows(master, sparse.vstack([graph.membership, sparse.csr_array((len(hull.supply), len(graph.links)))]))
+    flows = _add_link_flows(
+        master, sparse.vstack([graph.membership, sparse.csr_array((len(hull.supply), len(graph.links)))])
+    )
     count = hull.service.shape[1]
     mix = sparse.vstack([sparse.csr_array((master.shared_rows, count)), -program.scale * hull.service, hull.balance])
     master.model.add_columns(mix, np.zeros(count), np.full(count, math.inf))
@@ -101,10 +104,12 @@ def solve_with_cvxpy(program: Program, deadline: float) -> tuple[Plan | None, Bo
     import cvxpy
 
     graph, hull, utility = program.graph, hull_of(program.graph), program.utility
-    rates, flows, mix = (cvxpy.Variable(n, nonneg=True) for n in (len(program.caps), len(graph.links), hull.service.shape[1]))
+    rates, flows, mix = (
+        cvxpy.Variable(n, nonneg=True) for n in (len(program.caps), len(graph.links), hull.service.shape[1])
+    )
     if utility.points:
         knots, heights, slopes = utility.table
-        worth = cvxpy.min(cvxpy.outer(slopes, rates) + (heights - slopes * knots)[:, None], axis=0)
+        worth: cvxpy.Expression = cvxpy.min(cvxpy.outer(slopes, rates) + (heights - slopes * knots)[:, None], axis=0)
     elif utility.alpha in (0, 1):
         worth = cvxpy.log1p(rates) if utility.alpha else rates
     else:
@@ -114,10 +119,13 @@ def solve_with_cvxpy(program: Program, deadline: float) -> tuple[Plan | None, Bo
     limits = [program.limits @ rates <= program.room] if len(program.room) else []
     in_hull = [graph.membership @ flows <= program.scale * hull.service @ mix, hull.balance @ mix == hull.supply]
     unit = program.weights.max()
-    problem = cvxpy.Problem(cvxpy.Maximize(program.weights / unit @ worth), [needs, rates <= program.caps, *limits, *in_hull])
+    problem = cvxpy.Problem(
+        cvxpy.Maximize(program.weights / unit @ worth), [needs, rates <= program.caps, *limits, *in_hull]
+    )
     tolerances = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
     try:
-        problem.solve(solver="CLARABEL", time_limit=min(max(deadline - time.monotonic(), 0.01), 1e9), **tolerances)
+        with warnings.catch_warnings(action="ignore"):  # how accurate it was is settled by the recheck
+            problem.solve(solver="CLARABEL", time_limit=min(max(deadline - time.monotonic(), 0.01), 1e9), **tolerances)
     except cvxpy.SolverError as error:
         raise SolverError(f"Clarabel failed: {error}") from None
     if rates.value is None or flows.value is None or mix.value is None:

@@ -30,7 +30,9 @@ class Formulation:
     "ignored", the paper's reading, under which not even A_M does.
     """
 
-    def __init__(self, scenario: Scenario, graph: ConflictGraph, arrivals: str = "unbuffered", scale: float = 1.0) -> None:
+    def __init__(
+        self, scenario: Scenario, graph: ConflictGraph, arrivals: str = "unbuffered", scale: float = 1.0
+    ) -> None:
         self.scenario, self.graph, self.scale = scenario, graph, scale
         self.capped = bool(scenario._traffic) and arrivals != "ignored"
         caps = scenario._admission_caps
@@ -60,8 +62,8 @@ class Formulation:
         scenario = self.scenario
         relays = len(scenario.relays)
         if not scenario._elastic:
-            rows = [0, *range(1 + relays, 1 + 2 * relays)]
-            return sparse.csr_array((np.ones(1 + relays), (rows, range(1 + relays))))
+            own = [0, *range(1 + relays, 1 + 2 * relays)]
+            return sparse.csr_array((np.ones(1 + relays), (own, range(1 + relays))))
         row = {name: number for number, name in enumerate(scenario.links)}
         entries = []
         for k, route in enumerate(scenario.routes):
@@ -106,7 +108,9 @@ class Formulation:
             rows, caps = self._elastic_limits
             room = np.maximum(caps - margin * rows.sum(axis=1), 0)
             ones = np.ones(len(scenario.routes))
-            return Program(self.graph, self.effect, base, self.needs, ones, ones, limit_rows=rows, room=room, scale=self.scale)
+            return Program(
+                self.graph, self.effect, base, self.needs, ones, ones, limit_rows=rows, room=room, scale=self.scale
+            )
         caps = np.clip(self.relay_caps - margin, 0, 1)
         weights, utility = np.array(scenario._weights), scenario._utility.weighted(1.0)
         return Program(self.graph, self.effect, base, self.needs[:, 1:], caps, weights, utility, scale=self.scale)
@@ -121,10 +125,13 @@ class Formulation:
         return replace(self._frame, base=self.needs @ others, load=self.needs[:, coordinates], caps=caps, weights=gains)
 
     def serving(self, relay_rates: np.ndarray) -> tuple[Program, Program]:
-        """For the most that the busiest of these secondary rates can grow to, and for the most primary rate beside them."""
+        """For how far the busiest of these secondary rates can grow, and for the most primary rate beside them."""
         base = np.append(np.zeros(self.effect.shape[0] - len(relay_rates)), relay_rates)
         primary = self.needs if self.scenario._elastic else self.needs[:, :1]
-        load, ones = sparse.diags_array((np.arange(len(base)) < len(base) - len(relay_rates)) * 1.0) @ primary, np.ones(primary.shape[1])
+        load, ones = (
+            sparse.diags_array((np.arange(len(base)) < len(base) - len(relay_rates)) * 1.0) @ primary,
+            np.ones(primary.shape[1]),
+        )
         beside = replace(self._frame, base=base, load=load.tocsr(), caps=ones, weights=ones)
         return self._frame.along(0 * base, base / base.max() if base.any() else self._margin), beside
 

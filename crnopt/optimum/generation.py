@@ -67,7 +67,10 @@ class _Generation:
 
     def add_columns(self, schedules: list[np.ndarray]) -> None:
         program, ones = self.program, sparse.csr_array(np.ones((1, len(schedules))))
-        lack = sparse.csr_array(self.usual[:, None]) @ ones - program.scale * program.effect @ incidence(schedules, self.links).T
+        lack = (
+            sparse.csr_array(self.usual[:, None]) @ ones
+            - program.scale * program.effect @ incidence(schedules, self.links).T
+        )
         rows = sparse.vstack([lack, sparse.csr_array((len(program.room), len(schedules))), ones])
         self.master.model.add_columns(rows, np.zeros(len(schedules)), np.full(len(schedules), math.inf))
 
@@ -98,11 +101,13 @@ class _Generation:
         elastic_rates = len(rates) > 1 and not len(program.room)  # else one rate's demand would swamp the links
         fixed = 1.01 * np.maximum(flows - loads @ rates, 0) if elastic_rates else flows
         weights = np.where((flows > 1e-9) | (loads.sum(axis=1) > 0), program.pricing @ self.bound.prices, 0).clip(0)
-        step, schedules = weights.max() / 15, []
+        step, schedules = weights.max() / 15, list[np.ndarray]()
         self.pricer.focus(weights)
         while len(schedules) < _FOLLOWED_SLOTS and (not schedules or time.monotonic() < stop):
             schedules.append(self.pricer(weights))
-            change = fixed + (loads @ program.utility.demand(weights @ loads / program.weights, program.caps) if elastic_rates else 0)
+            change = fixed + (
+                loads @ program.utility.demand(weights @ loads / program.weights, program.caps) if elastic_rates else 0
+            )
             change[schedules[-1]] -= program.scale
             weights = np.maximum(weights + step * change, 0)
         later = schedules[len(schedules) // 2 :]
@@ -139,7 +144,11 @@ class _Generation:
             if self.time_left() <= 0 or not master.model.run(self.time_left()):
                 break
             values = master.model.values()
-            rates, shares, (prices, limit_prices, _) = master.rates(values), values[self.first_schedule :], master.prices()
+            rates, shares, (prices, limit_prices, _) = (
+                master.rates(values),
+                values[self.first_schedule :],
+                master.prices(),
+            )
             used = np.flatnonzero(shares > 0)
             latest = [(shares[used], [self.pool[each] for each in used])]
             self.keep(program.plan(rates, np.ones(self.links) * math.inf, *latest[0]))
@@ -149,7 +158,9 @@ class _Generation:
                 return
             gap = max(own_gap, self.bound.value - modelled, tolerance * self.bound.value / 10)
             if self.box * values[self.trades].sum() > max(own_gap, self.bound.value - modelled, 1e-13):
-                self.box = min(2 * self.box, 1e6 * master.unit)  # the box holds the master back more than its columns do
+                self.box = min(
+                    2 * self.box, 1e6 * master.unit
+                )  # the box holds the master back more than its columns do
             self.thin(prices, shares)
             master.refine(rates, max(1e-6, 0.1 * math.sqrt(gap / master.unit / len(rates))))
             narrowest, stalled = (gap, 0) if gap < 0.95 * narrowest else (narrowest, stalled + 1)

@@ -33,7 +33,8 @@ class Master:
         self._caps = np.minimum(program.caps, 2 / np.maximum(heaviest_load, 1e-300))
         self.unit = float(np.max(program.weights * program.utility(np.minimum(self._caps, 1))))
         self.unit = self.unit / min(1.0, self._caps.max()) if self.unit > 0 else 1.0
-        self._centres, self._steps = (self._caps / 2, self._caps / 8) if guess is None else (guess, self._caps / 100)
+        self._centres: np.ndarray = self._caps / 2 if guess is None else guess
+        self._steps = self._caps / (8 if guess is None else 100)
         self._pieces = 1 if program.utility.is_linear else len(_OFFSETS) - 1
         count = len(self._caps)
         rates = sparse.vstack([program.load, sparse.csr_array(program.limits), sparse.csr_array((len(lower), count))])

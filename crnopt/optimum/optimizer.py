@@ -106,7 +106,9 @@ class Optimizer:
             self._programs[epsilon] = self.formulation.at(epsilon)
         return self._programs[epsilon]
 
-    def solve(self, program: Program, starts: list[Mix] | None = None, share: float = 1.0, tolerance: float = TOLERANCE) -> Answer:
+    def solve(
+        self, program: Program, starts: list[Mix] | None = None, share: float = 1.0, tolerance: float = TOLERANCE
+    ) -> Answer:
         numbers = (program.base, program.load, program.caps, program.weights, program.limits, program.room)
         tolerance = TOLERANCE if fits_one_lp(self.graph) else tolerance  # one LP is exact at no further cost
         key = _digest(self._graph_key, self.solver, tolerance, program.effect, program.utility, program.scale, *numbers)
@@ -151,7 +153,9 @@ class Optimizer:
         if wanted <= min(largest.lower, formulation.primary_cap) + FEASIBILITY / 10:
             return largest.plan.mix
         if wanted <= min(largest.upper, formulation.primary_cap) and not largest.met:
-            raise LimitError(f"the time limit passed with the largest primary rate between {largest.lower:.6g} and {largest.upper:.6g}")
+            raise LimitError(
+                f"time ran out with the largest primary rate between {largest.lower:.6g} and {largest.upper:.6g}"
+            )
         rate, utility = min(largest.upper, formulation.primary_cap), scenario._primary_utility
         digits = 6 if wanted > rate * (1 + 1e-5) else 12
         message = f"the largest primary rate is {rate:.{digits}g}; you asked for {wanted:.{digits}g}"

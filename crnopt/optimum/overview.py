@@ -63,7 +63,9 @@ class Region(Result):
 def _as_conflict_graph(topology: Topology, method: str, deadline: float) -> ConflictGraph:
     index = {name: number for number, name in enumerate(topology.nodes)}
     if not index or (topology.positions and not topology.links):
-        raise InputError("expected a scenario or a conflict graph, but there are no edges; `crnopt init` makes a scenario")
+        raise InputError(
+            "expected a scenario or a conflict graph, but there are no edges; `crnopt init` makes a scenario"
+        )
     pairs = np.array([(index[a], index[b]) for a, b, _ in topology.links if a != b], dtype=int).reshape(-1, 2)
     matrix = sparse.csr_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(len(index), len(index)))
     adjacency = (matrix + matrix.T).tocsr()

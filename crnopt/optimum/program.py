@@ -45,8 +45,8 @@ class Bound:
 class Program:
     """Maximise Σ weights_j · utility(x_j) over 0 ≤ x ≤ caps and link flows f in `scale` times the hull S, with
 
-        effect @ f ≥ base + load @ x      (the needs: one for each queue or link)
-        limits @ x ≤ room
+    effect @ f ≥ base + load @ x      (the needs: one for each queue or link)
+    limits @ x ≤ room
     """
 
     graph: ConflictGraph
@@ -104,7 +104,13 @@ class Program:
         """Weak duality. `heaviest` is at least the weight of every schedule under pricing @ prices."""
         costs = prices @ self.load + limit_prices @ self.limits
         rates = self.utility.demand(costs / self.weights, self.caps)
-        terms = [self.scale * heaviest, -prices @ self.base, limit_prices @ self.room, self.worth(rates), -costs @ rates]
+        terms = [
+            self.scale * heaviest,
+            -prices @ self.base,
+            limit_prices @ self.room,
+            self.worth(rates),
+            -costs @ rates,
+        ]
         if len(self.caps) == 1 and self.utility.is_linear and 0 < costs[0] < self.weights[0]:
             # Prices that only just fail to cover the one rate do better scaled up than left to pay for its cap.
             factor = self.weights[0] / costs[0]

@@ -30,7 +30,9 @@ def time_sharing(plan: Plan, names: tuple[str, ...]) -> list[Share]:
 
 
 def time_sharing_table(shares: list[Share]) -> Table:
-    rows = [(share, " ".join(links[:6]) + (f" and {len(links) - 6} more" if links[6:] else "")) for share, links in shares]
+    rows = [
+        (share, " ".join(links[:6]) + (f" and {len(links) - 6} more" if links[6:] else "")) for share, links in shares
+    ]
     return Table("Time-sharing", rows, ("share", "links"), longest=8)
 
 
@@ -86,7 +88,9 @@ class Solution(Result):
             ("primary rate", self.primary_rate),
             ("method", f"{self.method}; solver: {self.solver}"),
         ]
-        routes = [(" ".join(r.path), r.reward, rate) for r, rate in zip(self.scenario.routes, self.route_rates, strict=False)]
+        routes = [
+            (" ".join(r.path), r.reward, rate) for r, rate in zip(self.scenario.routes, self.route_rates, strict=False)
+        ]
         relays = [(a, rate, self.prices[f"{a}->{a}'"]) for a, rate in self.secondary_rates.items()]
         return [
             Table("Optimum", rows),
@@ -144,8 +148,8 @@ def solution_of(optimizer: Optimizer) -> Solution:
         epsilon=optimizer.epsilon,
         epsilon_max=optimizer.largest_epsilon.lower,
         optimum_epsilon=at_epsilon.lower if at_epsilon and at_epsilon.met else None,
-        lower_epsilon=at_epsilon and at_epsilon.lower,
-        upper_epsilon=at_epsilon and at_epsilon.upper,
+        lower_epsilon=at_epsilon.lower if at_epsilon else None,
+        upper_epsilon=at_epsilon.upper if at_epsilon else None,
         optimum_any_buffer=any_buffer if any_buffer and any_buffer > answer.upper * (1 + 1e-6) else None,
         primary_rate=float(rates.sum()) if scenario._elastic else scenario.min_rate,
         route_rates=rates.tolist() if scenario._elastic else [],

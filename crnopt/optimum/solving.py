@@ -42,13 +42,19 @@ def fits_one_lp(graph: ConflictGraph) -> bool:
 
 
 def solve_program(
-    program: Program, starts: list[Mix] | None = None, solver: str = "auto", deadline: float = math.inf, tolerance: float = TOLERANCE
+    program: Program,
+    starts: list[Mix] | None = None,
+    solver: str = "auto",
+    deadline: float = math.inf,
+    tolerance: float = TOLERANCE,
 ) -> Answer:
     """The answer to a feasible program. Its bounds have met unless the deadline passed."""
     graph, starts = program.graph, starts or []
     writable = graph.circuit is not None or graph.method == "enumeration"
     if solver in ("flow", "cvxpy") and not writable:
-        raise InputError(f"the solver {solver!r} needs a circuit or a list of schedules, and the method is {graph.method}")
+        raise InputError(
+            f"the solver {solver!r} needs a circuit or a list of schedules, and the method is {graph.method}"
+        )
     first = solver if solver != "auto" else "flow" if fits_one_lp(graph) else "generation"
     free = np.zeros(len(program.base))
     plan, bound = None, program.bound(free, 0 * program.room, 0.0)

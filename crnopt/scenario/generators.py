@@ -17,7 +17,7 @@ def generated(spec: GeneratorSpec) -> Topology:
     _limits.require_within(count, _limits.NODES, "nodes")
     if count < (4 if spec.kind == "ring" else 3):
         raise InputError(f"a {spec.kind} of {count} nodes has no room for a relay")
-    index = np.arange(count)
+    index = np.arange(count, dtype=float)
     if spec.kind == "line":
         points = np.column_stack([index, 0 * index])
     elif spec.kind == "grid":
@@ -28,7 +28,7 @@ def generated(spec: GeneratorSpec) -> Topology:
     else:
         side = math.sqrt(math.pi * count / spec.degree)
         points = np.random.default_rng(spec.seed).uniform(0, side, (count, 2))
-    points = np.round(points.astype(float), 4)
+    points = np.round(points, 4)
     topology = Topology()
     for number, point in enumerate(points.tolist()):
         topology.place(topology.add_node(f"n{number}"), point, "planar")

@@ -23,7 +23,9 @@ class Link(NamedTuple):
     receiver: str
 
 
-def _matrix(rows: Sequence[int] | np.ndarray, columns: Sequence[int] | np.ndarray, shape: tuple[int, int]) -> sparse.csr_array:
+def _matrix(
+    rows: Sequence[int] | np.ndarray, columns: Sequence[int] | np.ndarray, shape: tuple[int, int]
+) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape=shape)
 
 
@@ -48,9 +50,7 @@ def _explicit(spec: InterferenceSpec, network: Network, links: Sequence[Link]) -
     known = {f"{a}->{b}" for a, b in network.arcs} | {f"{a}->{a}'" for a in network.nodes} if spec.conflicts else set()
     pairs = []
     for number, pair in enumerate(spec.conflicts):
-        names = [
-            "->".join(network.aliases.get(end.strip(), end.strip()) for end in name.split("->")) for name in pair
-        ]
+        names = ["->".join(network.aliases.get(end.strip(), end.strip()) for end in name.split("->")) for name in pair]
         for name in names:
             if name not in known:
                 raise InputError(f"interference.conflicts[{number}]: unknown link {name!r}; {suggestion(name, index)}")
@@ -88,7 +88,9 @@ def conflict_matrix(
         places = [name if name in network.nodes else stands_for[name] for name in (names[i] for i in used)]
         points = cartesian(network.positions, places, network.geographic, "the protocol model")
         radius = straight_range(spec.range or 0.0, network.geographic)
-        first, second = np.array(used)[pairs_within(points, radius, _limits.CONFLICTS // 4, "pairs of nodes in range")].T
+        first, second = np.array(used)[
+            pairs_within(points, radius, _limits.CONFLICTS // 4, "pairs of nodes in range")
+        ].T
         near = _matrix(first, second, square)
         heard = _bounded_product(_bounded_product(senders, (near + near.T).tocsr()), listeners.T.tocsr())
         conflicts = conflicts + heard + heard.T

@@ -86,7 +86,7 @@ def far_ends(topology: Topology) -> Pair:
             largest = max(largest, part, key=len)
     starts = [largest[0], largest[-1], *(largest[1:200] if topology.directed else [])]
     sweeps = [hops_from(start, forward) for start in starts]
-    longest = list(max(sweeps, key=lambda hops: max(hops.values())))
+    longest = list(sweeps[int(np.argmax([max(hops.values()) for hops in sweeps]))])
     return longest[0], longest[-1]
 
 

@@ -221,8 +221,8 @@ def _copied(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _with_tabulated_utilities(data: Mapping[str, Any]) -> dict[str, Any]:
-    data = _copied(data)
+def _with_tabulated_utilities(given: Mapping[str, Any]) -> dict[str, Any]:
+    data = _copied(given)
     for key in ("primary", "secondary"):
         section = data.get(key)
         if isinstance(section, dict) and callable(section.get("utility")):
@@ -233,8 +233,8 @@ def _with_tabulated_utilities(data: Mapping[str, Any]) -> dict[str, Any]:
     return data
 
 
-def changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    data = _copied(data)
+def changed(given: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    data = _copied(given)
     for key, value in changes.items():
         with blaming(key):
             _assign(data, key.split("."), value)

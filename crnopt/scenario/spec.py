@@ -21,7 +21,7 @@ SCHEDULERS: tuple[str, ...] = typing.get_args(SchedulerName)
 def _number(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"expected a number, got {str(value)[:60]!r}")
-    if not abs(float(min(value, 1e300) if value > 0 else max(value, -1e300))) < 1e100 or value != value:
+    if not abs(value) < 1e100:  # type: ignore[operator]
         raise ValueError(f"expected a finite number, got {str(value)[:60]}")
     return value
 

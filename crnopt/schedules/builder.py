@@ -15,7 +15,9 @@ from crnopt.schedules.bitsets import ONE, bit
 
 NOTHING, EMPTY, FIRST_LEAF = 0, 1, 2
 _MIX = np.uint64(0x9E3779B97F4A7C15)
-_START, _LOW, _HIGH, _SIZE = range(4)  # the columns of `sets`: where its words lie in `arena`, which words, how many bits
+_START, _LOW, _HIGH, _SIZE = range(
+    4
+)  # the columns of `sets`: where its words lie in `arena`, which words, how many bits
 _COUNT, _DONE, _USED, _WORK = range(4)  # the entries of `tally`: sets met, sets expanded, words stored, words read
 _WORK_AT_ONCE = 30_000_000  # between two chances for Ctrl-C and the time limit
 _MOST_WORK = 2_500_000_000  # about half a minute, counted so that the outcome is the same on every machine
@@ -67,7 +69,9 @@ def _number_of(
 
 
 @inlined
-def _unreached(graph: _Graph, first: int, low: int, high: int, rest: np.ndarray, frontier: np.ndarray, tally: np.ndarray) -> bool:
+def _unreached(
+    graph: _Graph, first: int, low: int, high: int, rest: np.ndarray, frontier: np.ndarray, tally: np.ndarray
+) -> bool:
     """Remove from `rest` all that is connected to `first`. True if something stays."""
     left = -1
     for word in range(low, high):
@@ -95,7 +99,13 @@ def _unreached(graph: _Graph, first: int, low: int, high: int, rest: np.ndarray,
 
 @kernel
 def _expand(
-    graph: _Graph, table: np.ndarray, sets: np.ndarray, arena: np.ndarray, children: np.ndarray, scratch: np.ndarray, tally: np.ndarray
+    graph: _Graph,
+    table: np.ndarray,
+    sets: np.ndarray,
+    arena: np.ndarray,
+    children: np.ndarray,
+    scratch: np.ndarray,
+    tally: np.ndarray,
 ) -> bool:
     """For a while, fill `children` with each set's (first child, second child, decided vertex or -1). False if full."""
     size, words = graph.rows.shape
@@ -108,7 +118,7 @@ def _expand(
         if tally[_COUNT] + 2 > len(sets) or tally[_USED] + 2 * words > arena.size:
             return False
         done = tally[_DONE]
-        low, high = np.int64(sets[done, _LOW]), np.int64(sets[done, _HIGH])
+        low, high = int(sets[done, _LOW]), int(sets[done, _HIGH])
         for word in range(low, high):
             mask[word] = rest[word] = arena[sets[done, _START] + word - low]
         first = 64 * low + lowest_bit(mask[low])
@@ -138,11 +148,19 @@ def build_nodes(adjacent: np.ndarray, order: np.ndarray, budget: int, deadline: 
     size, words = adjacent.shape
     table = np.zeros(1 << (2 * budget + 4).bit_length(), np.int32)
     sets, children = np.empty((budget + 2, 4), np.int32), np.empty((budget + 2, 3), np.int32)
-    arena, scratch, tally = np.empty(min((budget + 2) * words, 2**26), np.uint64), np.zeros((3, words), np.uint64), np.zeros(4, np.int64)
+    arena, scratch, tally = (
+        np.empty(min((budget + 2) * words, 2**26), np.uint64),
+        np.zeros((3, words), np.uint64),
+        np.zeros(4, np.int64),
+    )
     owners, used = np.nonzero(adjacent)
     graph = _Graph(adjacent, np.searchsorted(owners, np.arange(size + 1)), used.copy(), adjacent[owners, used])
     while not 0 < tally[_COUNT] == tally[_DONE]:
-        if tally[_WORK] > _MOST_WORK or time.monotonic() > deadline or not _expand(graph, table, sets, arena, children, scratch, tally):
+        if (
+            tally[_WORK] > _MOST_WORK
+            or time.monotonic() > deadline
+            or not _expand(graph, table, sets, arena, children, scratch, tally)
+        ):
             return None
     count = int(tally[_COUNT])
     children = children[:count]

@@ -189,7 +189,9 @@ def _best_candidates(adjacency: sparse.csr_array, orders: list[np.ndarray], kind
     return best
 
 
-def compile_circuit(adjacency: sparse.csr_array, budget: int = NODE_BUDGET, deadline: float = math.inf) -> Circuit | None:
+def compile_circuit(
+    adjacency: sparse.csr_array, budget: int = NODE_BUDGET, deadline: float = math.inf
+) -> Circuit | None:
     """The smallest circuit among several orders, raced under a growing budget of nodes; None if none fits."""
     size = adjacency.shape[0]
     if size > _MOST_VERTICES or (plain := min_fill_order(rows := packed(adjacency), 0)) is None:

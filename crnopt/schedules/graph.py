@@ -99,7 +99,9 @@ class ConflictGraph:
     @cached_property
     def class_rows(self) -> np.ndarray:
         if self.classes > _MOST_LINKS_FOR_BITSETS:
-            raise LimitError(f"exact scheduling is limited to {_MOST_LINKS_FOR_BITSETS:,} links with distinct conflicts")
+            raise LimitError(
+                f"exact scheduling is limited to {_MOST_LINKS_FOR_BITSETS:,} links with distinct conflicts"
+            )
         return packed(self.class_adjacency)
 
     @cached_property
@@ -147,7 +149,9 @@ class ConflictGraph:
             chosen = search.branch_and_bound(adjacency, weights[kept], int(min(_SEARCH_BRANCHINGS, 2e5 * seconds)))
         if chosen is not None:
             return kept[chosen], float(weights[kept[chosen]].sum())
-        chosen, bound = search.integer_program(self.cliques[:, kept], weights[kept], seconds - time.monotonic() + started)
+        chosen, bound = search.integer_program(
+            self.cliques[:, kept], weights[kept], seconds - time.monotonic() + started
+        )
         return kept[chosen], bound
 
     def heaviest(self, weights: np.ndarray, seconds: float = math.inf) -> tuple[np.ndarray, float]:

@@ -99,7 +99,7 @@ def _greedy(c: Contention) -> None:
             c.sending[pick] = True
             for other in c.indices[c.indptr[pick] : c.indptr[pick + 1]]:
                 if c.open[other]:
-                    _close(c, np.int64(other))
+                    _close(c, other)
     for link in range(links):
         c.sending[link] |= c.open[link]
 

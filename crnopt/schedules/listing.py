@@ -54,7 +54,7 @@ def _parts(neighbours: list[int], allowed: int, passed: int) -> list[State]:
 
 
 def _count_with_sharing(neighbours: list[int], ways: list[int]) -> int | None:
-    """Decide the vertices in order. A state is those still allowed, and those passed over that need a taken neighbour."""
+    """Decide the vertices in order. A state is those still allowed, and those passed over but undominated."""
     counts: dict[State, int] = {}
     branches: dict[State, list[tuple[int, list[State]]]] = {}
     roots = _parts(neighbours, (1 << len(neighbours)) - 1, 0)
@@ -64,7 +64,9 @@ def _count_with_sharing(neighbours: list[int], ways: list[int]) -> int | None:
         if state in counts or not allowed:
             counts.setdefault(stack.pop(), 0)
         elif state in branches:
-            counts[state] = sum(times * math.prod(map(counts.__getitem__, parts)) for times, parts in branches.pop(state))
+            counts[state] = sum(
+                times * math.prod(map(counts.__getitem__, parts)) for times, parts in branches.pop(state)
+            )
         else:
             if (steps := steps + (allowed | passed).bit_count()) > _COUNTING_STEPS:
                 return None

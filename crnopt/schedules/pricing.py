@@ -65,9 +65,17 @@ class Pricer:
         from crnopt.schedules.search import improve, undominated
 
         adjacency = graph.class_adjacency
-        kept = np.flatnonzero(undominated(graph.class_rows, adjacency.indptr, adjacency.indices, class_weights) | self._taken)
+        kept = np.flatnonzero(
+            undominated(graph.class_rows, adjacency.indptr, adjacency.indices, class_weights) | self._taken
+        )
         if len(kept):
             adjacency, taken = adjacency[kept][:, kept], self._taken[kept]
-            improve(adjacency.indptr, adjacency.indices, class_weights[kept], taken, self._random.integers(len(kept), size=2 * len(kept)))
+            improve(
+                adjacency.indptr,
+                adjacency.indices,
+                class_weights[kept],
+                taken,
+                self._random.integers(len(kept), size=2 * len(kept)),
+            )
             self._taken[kept] = taken
         return np.sort(best_link[self._taken & (class_weights > 0)])

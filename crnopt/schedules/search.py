@@ -43,7 +43,7 @@ def heaviest_matching(ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 @compiled
 def undominated(rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Drop weightless vertices, and each that has a neighbour at least as heavy with no other conflicts than its own."""
+    """Drop weightless vertices, and each with a neighbour that is as heavy and has no further conflicts."""
     alive = weights > 0
     living = np.zeros(rows.shape[1], np.uint64)
     for v in range(weights.size):
@@ -119,7 +119,7 @@ def _branch_and_bound(rows: np.ndarray, weights: np.ndarray, budget: int, best: 
         last = waiting[depth] - 1
         fresh = last >= 0 and gathered[depth] + bounds[depth, last] > record
         if fresh:
-            v = np.int64(queue[depth, last])
+            v = int(queue[depth, last])
             waiting[depth], path[depth], gathered[depth + 1] = last, v, gathered[depth] + weights[v]
             allowed[depth, v >> 6] ^= ONE << np.uint64(v & 63)
             for word in range(words):
@@ -193,9 +193,7 @@ def integer_program(cliques: sparse.csr_array, weights: np.ndarray, seconds: flo
 
 
 @compiled
-def improve(
-    indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, taken: np.ndarray, kicks: np.ndarray
-) -> None:
+def improve(indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, taken: np.ndarray, kicks: np.ndarray) -> None:
     """Make the set `taken` heavier by local search: force each of `kicks` in, repair around it, undo if worse."""
     blocking = np.zeros(weights.size)  # the weight of each vertex's taken neighbours
     for v in range(weights.size):
@@ -203,7 +201,7 @@ def improve(
             for u in indices[indptr[v] : indptr[v + 1]]:
                 blocking[u] += weights[v]
     margin = 1e-9 * weights.max()
-    flipped = [0][:0]
+    flipped = [0][:0]  # an empty list whose type numba can see
 
     def flip(v: int) -> float:
         taken[v] = not taken[v]
@@ -222,7 +220,7 @@ def improve(
             for place in range(indptr[v], indptr[v + 1]):
                 if taken[indices[place]]:
                     gain += flip(indices[place])
-                    flipped.append(np.int64(indices[place]))
+                    flipped.append(int(indices[place]))
             gain += flip(v)
             flipped.append(v)
             v, most = -1, margin
@@ -234,7 +232,7 @@ def improve(
                         for other in range(indptr[kick], indptr[kick + 1]):
                             blocked_by_kick |= indices[other] == u
                         if not blocked_by_kick:
-                            v, most = np.int64(u), weights[u] - blocking[u]
+                            v, most = int(u), weights[u] - blocking[u]
         if gain < -margin:
             for u in flipped:
                 flip(u)

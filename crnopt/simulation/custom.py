@@ -146,7 +146,9 @@ class UserCode:
         parts, hops = view(frame, system.shape), system.hops_to_destination
         slot_type = numba.typeof(in_python(slot_view)(system.wiring, frame, parts, weights, hops, chooser))
         parts = parts._replace(**{key: _read_only(getattr(parts, key)) for key in "UQYWE"})
-        wiring = system.wiring._replace(sender=_read_only(system.wiring.sender), receiver=_read_only(system.wiring.receiver))
+        wiring = system.wiring._replace(
+            sender=_read_only(system.wiring.sender), receiver=_read_only(system.wiring.receiver)
+        )
         arguments = (wiring, frame, parts, _read_only(weights), _read_only(hops), chooser)
         self._slot = lambda: in_python(slot_view)(*arguments)._replace(names=system.names)
         self._callbacks: list[Callback] = []
@@ -167,12 +169,16 @@ class UserCode:
         slot = self._slot()
         decisions = self._controller and self._controller(slot)
         if decisions is not None and not isinstance(decisions, Mapping):
-            raise DecisionError(f"slot {slot.t}: expected the controller to return nothing or a dict, got {decisions!r}")
+            raise DecisionError(
+                f"slot {slot.t}: expected the controller to return nothing or a dict, got {decisions!r}"
+            )
         for key, value in (decisions or {}).items():
             if key not in (keys := ("admitted", "A", "u", "R", "up")):
                 raise DecisionError(f"slot {slot.t}: unknown decision {key!r}; {suggestion(key, keys)}")
             try:
-                getattr(slot, key)[:] = [value[a] for a in self._system.scenario.relays] if isinstance(value, Mapping) else value
+                getattr(slot, key)[:] = (
+                    [value[a] for a in self._system.scenario.relays] if isinstance(value, Mapping) else value
+                )
             except (KeyError, TypeError, ValueError) as error:
                 raise DecisionError(f"slot {slot.t}: the decision {key!r} does not fit: {error}") from None
         return 0
@@ -193,6 +199,7 @@ class UserCode:
         """Raise what the user's code raised. Compiled code cannot pass an exception on, so it is called again here."""
         for callback in self._callbacks:
             callback.reraise()
-        for function in filter(is_jitted, (self._controller, self._scheduler)):
-            in_python(function)(self._slot())  # type: ignore[misc]
+        for function in (self._controller, self._scheduler):
+            if function and is_jitted(function):
+                in_python(function)(self._slot())
         raise DecisionError(f"slot {self._slot().t}: the compiled scheduler or controller raised an exception")

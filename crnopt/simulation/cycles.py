@@ -1,4 +1,4 @@
-"""Exact long-run values: a backlogged system with rational parameters is run in whole numbers until its state repeats."""
+"""Exact long-run values: a backlogged system is run in whole numbers until its state repeats."""
 
 import math
 from dataclasses import dataclass
@@ -49,11 +49,20 @@ class Cycle(Result):
 
     def _fields(self) -> dict[str, Any]:
         fractions = {key: value for key, value in vars(self).items() if isinstance(value, Fraction)}
-        return vars(self) | {k: float(v) for k, v in fractions.items()} | {f"{k}_exact": str(v) for k, v in fractions.items()}
+        return (
+            vars(self)
+            | {k: float(v) for k, v in fractions.items()}
+            | {f"{k}_exact": str(v) for k, v in fractions.items()}
+        )
 
     def _tables(self) -> list[Table]:
         rows = [(key.replace("_", " "), f"{value} = {float(value):.9g}") for key, value in list(vars(self).items())[2:]]
-        return [Table("Exact long-run values", [("period", f"{self.period:,} slots, from slot {self.first_slot:,} at the latest"), *rows])]
+        return [
+            Table(
+                "Exact long-run values",
+                [("period", f"{self.period:,} slots, from slot {self.first_slot:,} at the latest"), *rows],
+            )
+        ]
 
 
 @inlined
@@ -140,9 +149,9 @@ def _units(system: System) -> Units:
     cap = Fraction(0) if w.elastic else exact(w.most_secondary)
     unit = math.lcm(*(each.denominator for each in (min_rate, cap, *rewards)))
     thresholds = [math.floor(V * unit**2)] if w.elastic else [math.ceil(V * exact(a) * unit) for a in scenario._weights]
-    factor = max(unit**2, *(reward * unit for reward in rewards)) if w.elastic else buffer.numerator * unit
+    factor = max([unit**2, *(int(reward * unit) for reward in rewards)]) if w.elastic else buffer.numerator * unit
     largest = int(_LARGEST // (factor * (len(scenario.relays) + 2)))
-    if largest < 1 or max(*thresholds, max(rewards, default=cap) * unit * scenario.max_admission) > _LARGEST:
+    if largest < 1 or max([*thresholds, int(max([cap, *rewards]) * unit) * scenario.max_admission]) > _LARGEST:
         raise LimitError("the parameters have too many digits for 64-bit whole numbers; round them")
     whole = [np.array([int(each) for each in values], np.int64) for values in ([r * unit for r in rewards], thresholds)]
     return Units(unit, buffer.numerator, buffer.denominator, int(min_rate * unit), int(cap * unit), largest, *whole)

@@ -36,8 +36,9 @@ def _advance_all(runs: Sequence[Run], end: int, workers: int, report: Callable[[
         thread.start()
     try:
         for thread in threads:
-            while thread.join(0.1) or thread.is_alive():
+            while thread.is_alive():
                 report()
+                thread.join(0.1)
     finally:
         stop.set()
         for thread in threads:
@@ -46,7 +47,14 @@ def _advance_all(runs: Sequence[Run], end: int, workers: int, report: Callable[[
         raise failures[0]
 
 
-def drive(runs: Sequence[Run], slots: int | None, budget: float, workers: int, progress: Progress | None = None, max_slots: int | None = None) -> str:
+def drive(
+    runs: Sequence[Run],
+    slots: int | None,
+    budget: float,
+    workers: int,
+    progress: Progress | None = None,
+    max_slots: int | None = None,
+) -> str:
     """Give all runs the same horizon, and say what set it: `slots`, the rates settling, or the budget.
 
     The budget is `max_slots` if that is given, and otherwise `budget` seconds.

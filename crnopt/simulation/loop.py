@@ -54,7 +54,9 @@ class Machine(NamedTuple):
 
 
 @inlined
-def _schedule_inexactly(w: Wiring, inexact: Inexact, frame: np.ndarray, weights: np.ndarray, uniforms: np.ndarray) -> None:
+def _schedule_inexactly(
+    w: Wiring, inexact: Inexact, frame: np.ndarray, weights: np.ndarray, uniforms: np.ndarray
+) -> None:
     p, c, slot, estimates = parts_of(frame, w.shape), inexact.contention, int(frame[SLOT]), inexact.estimates
     estimates[slot % estimates.size] = frame[UP]
     weigh(w, primary_scale(w, estimates[(slot + 1) % estimates.size]), p.U, p.Q, weights)

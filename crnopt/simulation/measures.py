@@ -135,5 +135,7 @@ def delay_of(run: Run) -> Delay | None:
         mean_time_in_network=float(spent.sum() / entered.sum()),
         littles_law=float(sums.U.sum() / entered.sum()),
         littles_law_holds=math.isclose(spent.sum(), sums.U.sum(), rel_tol=1e-7),
-        by_route=[time / count if count else None for time, count in zip(spent.tolist(), entered.tolist(), strict=True)],
+        by_route=[
+            time / count if count else None for time, count in zip(spent.tolist(), entered.tolist(), strict=True)
+        ],
     )

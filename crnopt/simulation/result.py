@@ -74,23 +74,44 @@ class Simulation(Result):
         control = f"V = {shown(self.V)}" + (f", q_M = {shown(self.buffer)}" if self.buffer else "")
         rows: list[tuple[str, object]] = [
             ("slots", f"{self.slots:,} ({_ENDINGS[self.stopped]}), in {self.seconds:.3g} s"),
-            ("control", f"{control}, scheduler {self.scheduler}" + (f", seed {self.seed}" if self.arrived or "csma" in self.scheduler else "")),
+            (
+                "control",
+                f"{control}, scheduler {self.scheduler}"
+                + (f", seed {self.seed}" if self.arrived or "csma" in self.scheduler else ""),
+            ),
             ("method", self.method),
         ]
         if self.primary_minimum_met is not None:
-            rows.append(("primary minimum", f"{scenario.min_rate:.6g}: " + ("met" if self.primary_minimum_met else "not met yet")))
-        rows += [(label, value) for label, value in (("share of max weight", self.weight_share), ("share of optimum", self.optimum_share)) if value is not None]
+            rows.append(
+                (
+                    "primary minimum",
+                    f"{scenario.min_rate:.6g}: " + ("met" if self.primary_minimum_met else "not met yet"),
+                )
+            )
+        rows += [
+            (label, value)
+            for label, value in (("share of max weight", self.weight_share), ("share of optimum", self.optimum_share))
+            if value is not None
+        ]
         if self.arrived:
             relays = [sum(table.values()) - table[scenario.source] for table in (self.dropped, self.arrived)]
             primary = [table[scenario.source] for table in (self.dropped, self.arrived)]
-            rows += [(f"{user} dropped", f"{a:,.0f} of {b:,.0f}") for user, (a, b) in (("primary", primary), ("secondary", relays))]
+            rows += [
+                (f"{user} dropped", f"{a:,.0f} of {b:,.0f}")
+                for user, (a, b) in (("primary", primary), ("secondary", relays))
+            ]
         peak = max(value for name, value in self.peak_queues.items() if name.startswith("U["))
         rows.append(("peak primary queue", f"{shown(peak)} of {shown(self.buffer_bound)} allowed"))
         if delay and delay.mean is not None:
             percentiles = ", ".join(f"{share}%: {slots:,}" for share, slots in delay.percentiles.items())
             rows.append(("delay", f"mean {shown(delay.mean)}, {percentiles}"))
-            rows.append(("Little's law", f"{shown(delay.littles_law)} slots, measured {shown(delay.mean_time_in_network)}"))
-        utilities = [("secondary utility, admitted", "objective"), ("secondary utility, delivered", "delivered_objective")]
+            rows.append(
+                ("Little's law", f"{shown(delay.littles_law)} slots, measured {shown(delay.mean_time_in_network)}")
+            )
+        utilities = [
+            ("secondary utility, admitted", "objective"),
+            ("secondary utility, delivered", "delivered_objective"),
+        ]
         measures = [
             *([] if scenario._elastic else utilities),
             ("primary rate, admitted", "primary_admitted"),
@@ -149,7 +170,9 @@ def simulation_of(run: Run, stopped: str, optimum: float | None, notes: list[str
     arrived = [tally.frames[EP], *view(tally.frames, system.shape).E]
     if not run.machine.packets.books[FOLLOWING]:
         notes = [*notes, f"delay was not measured: over {MOST_ENTRIES:,} packets were under way at once"]
-    recent = {slot: tally.recent[slot % len(tally.recent)] for slot in range(max(run.slots - len(tally.recent), 0), run.slots)}
+    recent = {
+        slot: tally.recent[slot % len(tally.recent)] for slot in range(max(run.slots - len(tally.recent), 0), run.slots)
+    }
     return Simulation(
         scenario=scenario,
         slots=run.slots,

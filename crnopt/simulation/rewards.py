@@ -15,7 +15,7 @@ COUNTER_ROUNDING = 1e-9  # ten rewards of 0.1 make a packet, though their floati
 
 
 class Ledger(NamedTuple):
-    """`pending` holds the last τ′ slots' rewards, `seen` the last τ + 1 slots' queues, and `credit` this slot's rewards."""
+    """`pending` holds the last τ′ slots' rewards, `seen` the last τ + 1 slots' queues, `credit` this slot's rewards."""
 
     counter: int
     remainders: np.ndarray
@@ -29,7 +29,9 @@ def make_ledger(system: System, frame: np.ndarray) -> Ledger:
     _limits.require_within(spec.queue_delay * shape.relays + spec.reward_delay * shape.sources, 2e7, "delayed values")
     counter = NO_COUNTER if not spec.reward_counter else FORGETTING if system.control.as_printed else CARRYING
     seen = np.tile(parts.Y if system.wiring.random else parts.Q, (spec.queue_delay + 1, 1))
-    return Ledger(counter, np.zeros(shape.sources), np.zeros((spec.reward_delay, shape.sources)), seen, np.zeros(shape.relays))
+    return Ledger(
+        counter, np.zeros(shape.sources), np.zeros((spec.reward_delay, shape.sources)), seen, np.zeros(shape.relays)
+    )
 
 
 @inlined

@@ -22,7 +22,9 @@ class Rules(NamedTuple):
 
 def make_rules(system: System) -> Rules:
     adjacency = system.graph.adjacency
-    return Rules(adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.uint32), np.zeros(adjacency.shape[0], bool))
+    return Rules(
+        adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.uint32), np.zeros(adjacency.shape[0], bool)
+    )
 
 
 @kernel

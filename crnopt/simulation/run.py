@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from crnopt._jit import Callback
 from crnopt.schedules.exact import make_chooser
 from crnopt.schedules.heuristics import HEURISTICS, make_contention, uniforms_needed
 from crnopt.simulation.arrivals import ArrivalStream, random_stream
@@ -24,7 +23,7 @@ SNAPSHOTS = 512
 _RECENT_SLOTS = 64
 _PIECE_SECONDS = 0.1
 _PIECE_NUMBERS = 2**18  # of a piece's recorded frames or random numbers: small enough to stay in the cache
-_CSMA_SHARPNESS = 10  # the default α is this over V
+_CSMA_SHARPNESS = 6  # the default α is this over a long queue, V · weight; much more and the chain freezes
 
 
 def tally_in(totals: np.ndarray, system: System, peaks: np.ndarray, recent: np.ndarray) -> Tally:
@@ -34,7 +33,9 @@ def tally_in(totals: np.ndarray, system: System, peaks: np.ndarray, recent: np.n
 
 def _tally_cuts(system: System) -> list[int]:
     shape = system.shape
-    return np.cumsum([0, shape.summed_width, len(system.names), shape.sources, shape.sources, 1 + shape.relays, 2]).tolist()
+    return np.cumsum(
+        [0, shape.summed_width, len(system.names), shape.sources, shape.sources, 1 + shape.relays, 2]
+    ).tolist()
 
 
 class Run:
@@ -69,7 +70,9 @@ class Run:
             compare_every=1 if system.graph.circuit else 101,
         )
         self._inexact = self._make_inexact() if system.control.scheduler in HEURISTICS else None
-        self._user = UserCode(system, frame, weights, chooser, controller, scheduler) if controller or scheduler else None
+        self._user = (
+            UserCode(system, frame, weights, chooser, controller, scheduler) if controller or scheduler else None
+        )
         self._uniforms = uniforms_needed(self._inexact.contention) if self._inexact else 0
         self._random = random_stream(seed, replication, 0)
         self._streams = [
@@ -81,7 +84,10 @@ class Run:
 
     def _make_inexact(self) -> Inexact:
         system, spec = self.system, self.system.scenario._spec.control
-        name, alpha = system.control.scheduler, spec.csma_alpha or _CSMA_SHARPNESS / system.control.V
+        name, alpha = (
+            system.control.scheduler,
+            spec.csma_alpha or _CSMA_SHARPNESS / (system.control.V * system.wiring.weights.max()),
+        )
         contention = make_contention(system.graph, name, alpha, idle_fugacity=system.control.as_printed)
         estimates = np.full(1 + spec.estimate_delay * (name == "csma-chain"), self.machine.frame[UP])
         return Inexact(contention, estimates, np.zeros(len(system.graph.links), np.int64))
@@ -129,7 +135,7 @@ class Run:
         self._piece = max(1, min(32 * self._piece, int(steps * _PIECE_SECONDS / max(elapsed, 1e-6))))
 
     def _advance(self, steps: int, record: np.ndarray) -> None:
-        hooks, first = self._user and self._user.hooks, self.slots
+        hooks, first = self._user.hooks if self._user else None, self.slots
         if first == 0:  # compile, or load from the cache, off the clock
             advance(self.machine, self._inexact, hooks, 0, 1, record, record, record)
         started = time.perf_counter()
@@ -142,7 +148,7 @@ class Run:
             elif outcome == REFUSED:
                 raise refusal(self.system, self.machine.frame)
             elif outcome == CALLBACK_FAILED:
-                failed: tuple[Callback | UserCode | None, ...] = (self._fallback, self._user)
-                for each in filter(None, failed):
-                    each.reraise()
+                for caller in (self._fallback, self._user):
+                    if caller:
+                        caller.reraise()
         self.seconds += time.perf_counter() - started

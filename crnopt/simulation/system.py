@@ -21,7 +21,7 @@ from crnopt.simulation.frame import UP, YP, Shape, Z, view
 
 @dataclass(frozen=True)
 class Control:
-    """V, q_M (inelastic only) and the scheduler's name. `as_printed` runs CSMA and the counter as the paper has them."""
+    """V, q_M (inelastic only) and the scheduler's name. `as_printed` runs the paper's own CSMA and counter."""
 
     V: float
     buffer: float | None = None

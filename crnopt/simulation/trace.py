@@ -28,7 +28,9 @@ class TraceFormat:
         self._singles = {} if w.elastic else {"Up": UP, "Z": Z, "R": R}
         self._singles |= {"Ep": EP, "Wp": WP, "Yp": YP, "up": AUXILIARY} if w.random else {}
         self._by_relay = ["Q", *(["A"] if w.random or not w.elastic else []), *("EWY" if w.random else "")]
-        self._by_relay += ["u"] * (w.random and not w.elastic) + ["owed"] * bool(control.reward_counter or control.reward_delay)
+        self._by_relay += ["u"] * (w.random and not w.elastic) + ["owed"] * bool(
+            control.reward_counter or control.reward_delay
+        )
         self._numbers = {name: number for number, name in enumerate(system.names)}
 
     def record(self, frame: np.ndarray) -> dict[str, Any]:
@@ -83,7 +85,12 @@ def _amounts(key: str, values: Any, count: int) -> list[float]:
     if not isinstance(values, list) or len(values) != count:
         raise InputError(f"{key}: expected a list of {count} numbers")
     for value in values:
-        if isinstance(value, bool) or not isinstance(value, int | float) or not -1e-6 <= value < 1e100 or math.isnan(value):
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, int | float)
+            or not -1e-6 <= value < 1e100
+            or math.isnan(value)
+        ):
             raise InputError(f"{key}: expected a finite number that is not negative, got {value!r}")
     return values
 

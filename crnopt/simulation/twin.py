@@ -18,7 +18,11 @@ class Twin:
     def __init__(self, system: System) -> None:
         self.system, self.scenario = system, system.scenario
         self.relays, self.random = self.scenario.relays, bool(self.scenario._traffic)
-        self.V, self.mu_M, self.A_M = system.control.V, self.scenario.max_admission, self.scenario.max_secondary_admission
+        self.V, self.mu_M, self.A_M = (
+            system.control.V,
+            self.scenario.max_admission,
+            self.scenario.max_secondary_admission,
+        )
         self.t, self.Y_p, self.W_p = 0, 0.0, 0.0
         self.Q, self.Y, self.W = (dict.fromkeys(self.relays, 0.0) for _ in range(3))
         circuit = system.graph.circuit

@@ -15,7 +15,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Check:
-    """`measured` `relation` `bound` is the claim, and `status` is "holds", "violated", "inconclusive" or "not-applicable".
+    """`measured` `relation` `bound` is the claim. `status` is holds, violated, inconclusive or not-applicable.
 
     A `vacuous` bound holds but says nothing; above `informative_V` it would say something. `interval` is the confidence
     interval of a mean over replications. `printed_bound` is the paper's own where it differs. For a drift check,

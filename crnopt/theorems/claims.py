@@ -71,4 +71,6 @@ def claim_check(claim: Claim, facts: Mapping[str, float], simulations: Sequence[
         raise InputError(f"claim {claim.name!r}: expected to measure a number, got {str(samples[0])[:60]}")
     measured, noise = float(np.mean(samples)), half_width(samples) if random else 0.0
     interval = (measured - noise, measured + noise) if noise else None
-    return Check(id, status_of(sign * (measured - bound), measured, noise), measured, bound, False, relation, interval=interval)
+    return Check(
+        id, status_of(sign * (measured - bound), measured, noise), measured, bound, False, relation, interval=interval
+    )

@@ -71,9 +71,12 @@ def backlog_check(name: str, promise: Promise, runs: Runs) -> Check:
     statement, V = promise.statement, runs[0].system.control.V
     backlogs = [run.mean(drift.BACKLOG) for run in runs]
     measured = float(np.mean(backlogs))
-    if statement.delta <= 0 or statement.B == math.inf:
+    if statement.delta <= 0 or math.inf == statement.B:
         return Check(f"{name}.backlog", HOLDS, measured, math.inf, True, detail="vacuous: the bound is infinite")
-    budgets = [statement.B + V * (run.slot_objective(statement) - promise.optimum) + run.first_level / run.slots for run in runs]
+    budgets = [
+        statement.B + V * (run.slot_objective(statement) - promise.optimum) + run.first_level / run.slots
+        for run in runs
+    ]
     bounds = np.array(budgets) / statement.delta
     noise, doubt = _noise(runs, (bounds - backlogs).tolist()), V * promise.doubt / statement.delta
     bound = float(bounds.mean())
@@ -82,7 +85,9 @@ def backlog_check(name: str, promise: Promise, runs: Runs) -> Check:
 
 
 def _first_failure(id: str, runs: Runs, steps: Sequence[int]) -> Check | None:
-    failures = [(failure, number) for number, run in enumerate(runs) for step in steps if (failure := run.failure(step))]
+    failures = [
+        (failure, number) for number, run in enumerate(runs) for step in steps if (failure := run.failure(step))
+    ]
     if not failures:
         return None
     failure, number = min(failures, key=lambda pair: pair[0].slot)
@@ -100,7 +105,9 @@ def drift_check(name: str, promise: Promise, runs: Runs) -> Check:
     steps, B = (drift.BOUND, drift.MINIMUM, drift.FINAL), promise.statement.B
     slack = {drift.STEPS[step]: min(float(run.proof.least_slack[step]) for run in runs) for step in steps}
     detail = f"the smallest B that the run needed; the least slack is {shown(B - needed_B(runs))}"
-    passed = Check(f"{name}.drift", INCONCLUSIVE if promise.doubt else HOLDS, needed_B(runs), B, B == math.inf, detail=detail)
+    passed = Check(
+        f"{name}.drift", INCONCLUSIVE if promise.doubt else HOLDS, needed_B(runs), B, math.inf == B, detail=detail
+    )
     return replace(_first_failure(passed.id, runs, steps) or _finished(passed, 0.0, promise.doubt), slack=slack)
 
 
@@ -113,7 +120,13 @@ def buffer_check(statement: Statement, runs: Runs) -> Check:
     worst = max(runs, key=lambda run: run.peak)
     (slot, queue), bound = worst.peak_at, worst.system.buffer_bound
     detail = f"the peak, at {worst.system.queue_names[queue]} in slot {slot:,}"
-    return Check(f"proposition{statement.proposition}.buffer", HOLDS if worst.peak <= bound else VIOLATED, worst.peak, bound, detail=detail)
+    return Check(
+        f"proposition{statement.proposition}.buffer",
+        HOLDS if worst.peak <= bound else VIOLATED,
+        worst.peak,
+        bound,
+        detail=detail,
+    )
 
 
 def condition_check(statement: Statement, buffer: float) -> Check:
@@ -125,4 +138,11 @@ def condition_check(statement: Statement, buffer: float) -> Check:
 
 
 def not_applicable(check: Check, reason: str) -> Check:
-    return Check(check.id, NOT_APPLICABLE, None if check.failure else check.measured, None, relation=check.relation, detail=reason)
+    return Check(
+        check.id,
+        NOT_APPLICABLE,
+        None if check.failure else check.measured,
+        None,
+        relation=check.relation,
+        detail=reason,
+    )

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from crnopt._errors import one_of
-from crnopt.optimum.optimizer import Optimizer
 from crnopt._numbers import rounded
+from crnopt.optimum.optimizer import Optimizer
 from crnopt.scenario.spec import SCHEDULERS
 from crnopt.simulation.custom import Scheduler
 from crnopt.simulation.system import Control, System
@@ -27,7 +27,9 @@ def smallest_buffer(setting: Setting) -> float:
     return float(math.floor(theorem1.least_buffer(setting)) + 1 if setting.epsilon else 100 * setting.C)
 
 
-def choose_system(optimizer: Optimizer, scheduler: str | Scheduler | None, as_printed: bool, notes: list[str]) -> System:
+def choose_system(
+    optimizer: Optimizer, scheduler: str | Scheduler | None, as_printed: bool, notes: list[str]
+) -> System:
     """The scenario under its own control, with what it leaves open chosen and noted."""
     scenario, spec = optimizer.scenario, optimizer.scenario._spec.control
     name = CUSTOM if callable(scheduler) else one_of("scheduler", scheduler or spec.scheduler, SCHEDULERS)

@@ -17,7 +17,7 @@ from crnopt.theorems.statement import Statement
 
 @dataclass(frozen=True)
 class Failure:
-    """The first slot in which a step of the proof broke: `left` ≤ `right` should have held. `state` is its trace line."""
+    """The first slot in which a step of the proof broke: `left` ≤ `right` failed. `state` is its trace line."""
 
     slot: int
     step: str
@@ -32,7 +32,9 @@ class Inspector:
     def __init__(self, system: System, statement: Statement, optimum: float) -> None:
         self.system, scenario, shape = system, system.scenario, system.shape
         self.peak, self.peak_at = 0.0, (0, 0)
-        capped = [traffic.capped(cap) for traffic, cap in zip(scenario._traffic, scenario._admission_caps, strict=False)]
+        capped = [
+            traffic.capped(cap) for traffic, cap in zip(scenario._traffic, scenario._admission_caps, strict=False)
+        ]
         chooser, self._fallback = make_chooser(system.graph, system.wiring.link_of)
         self.proof = drift.Proof(
             B=float(statement.B),

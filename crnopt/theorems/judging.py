@@ -98,7 +98,9 @@ class Judge:
 
     def theorem_checks(self, runs: Runs, beside_printed: bool = True) -> list[Check]:
         name, scheduler = f"theorem{self.statement.number}", self.system.control.scheduler
-        unmet = self.unmet or (None if scheduler in ("exact", CUSTOM) else f"it assumes exact scheduling, not {scheduler}")
+        unmet = self.unmet or (
+            None if scheduler in ("exact", CUSTOM) else f"it assumes exact scheduling, not {scheduler}"
+        )
         checks = [conclusions.buffer_check(self.statement, runs)]
         checks += [conclusions.condition_check(self.statement, self.setting.buffer)] if self.setting.buffer else []
         for judged in (conclusions.objective_check, conclusions.backlog_check, conclusions.drift_check):
@@ -106,7 +108,11 @@ class Judge:
             if unmet:
                 check = conclusions.not_applicable(check, unmet)
             elif beside_printed and self._printed and not check.failure:
-                printed = self._printed.statement.B if judged is conclusions.drift_check else judged(name, self._printed, runs).bound or 0
+                printed = (
+                    self._printed.statement.B
+                    if judged is conclusions.drift_check
+                    else judged(name, self._printed, runs).bound or 0
+                )
                 check = check if math.isclose(printed, check.bound or 0) else replace(check, printed_bound=printed)
             checks.append(check)
         if scheduler in remarks.GREEDY_SCHEDULERS:
@@ -118,11 +124,16 @@ class Judge:
         statement, promise, V = self.statement, self.promise, self.system.control.V
         name, objective = f"theorem{statement.number}.limit", float(cycle.objective)
         floor = promise.optimum - statement.B / V
-        ceiling = (statement.B + V * (objective - promise.optimum)) / statement.delta if statement.delta > 0 else math.inf
+        ceiling = (
+            (statement.B + V * (objective - promise.optimum)) / statement.delta if statement.delta > 0 else math.inf
+        )
         status = status_of(objective - floor, objective, doubt=promise.doubt)
         checks = [
             Check(f"{name}_{statement.goal}", status, objective, floor, floor <= 0, ">=", f"exactly {cycle.objective}"),
-            replace(at_most(f"{name}_backlog", float(cycle.backlog), ceiling, f"exactly {cycle.backlog}"), vacuous=ceiling == math.inf),
+            replace(
+                at_most(f"{name}_backlog", float(cycle.backlog), ceiling, f"exactly {cycle.backlog}"),
+                vacuous=ceiling == math.inf,
+            ),
         ]
         return [conclusions.not_applicable(check, self.unmet) if self.unmet else check for check in checks]
 
@@ -132,12 +143,22 @@ class Judge:
         setting = self.setting
         facts = {"optimum": self.optimum, "optimum_epsilon": self.promise.optimum, "V": self.system.control.V}
         facts |= {"epsilon": setting.epsilon, "buffer": self.system.buffer_bound, "N": setting.N}
-        return {key: math.nan if value is None else value for key, value in facts.items()} | {"B": self.statement.B, "delta": self.statement.delta}
+        return {key: math.nan if value is None else value for key, value in facts.items()} | {
+            "B": self.statement.B,
+            "delta": self.statement.delta,
+        }
 
-    def verdict(self, runs: Runs, checks: list[Check], simulations: Sequence[Simulation] = (), cycle: Cycle | None = None) -> Verdict:
+    def verdict(
+        self, runs: Runs, checks: list[Check], simulations: Sequence[Simulation] = (), cycle: Cycle | None = None
+    ) -> Verdict:
         statement, first = self.statement, simulations[0] if simulations else None
-        constants: dict[str, float | None] = {"B": statement.B, "delta": statement.delta if statement.delta >= 0 else None}
-        constants[statement.excess_name] = float(np.mean([run.slot_objective(statement) for run in runs])) - self.promise.optimum
+        constants: dict[str, float | None] = {
+            "B": statement.B,
+            "delta": statement.delta if statement.delta >= 0 else None,
+        }
+        constants[statement.excess_name] = (
+            float(np.mean([run.slot_objective(statement) for run in runs])) - self.promise.optimum
+        )
         constants |= {"smallest_B": conclusions.needed_B(runs), "V": self.system.control.V}
         constants |= {"epsilon": self.setting.epsilon, "buffer": self.setting.buffer}
         for key in ("B", "delta"):

@@ -42,7 +42,9 @@ def _scaled_promise(optimizer: Optimizer, setting: Setting, share: float) -> Pro
     return f"{share:.4g} times the region has no room for ε"
 
 
-def greedy_checks(optimizer: Optimizer, setting: Setting, promise: Promise, runs: Runs, unmet: str | None) -> list[Check]:
+def greedy_checks(
+    optimizer: Optimizer, setting: Setting, promise: Promise, runs: Runs, unmet: str | None
+) -> list[Check]:
     system = runs[0].system
     printed = _printed_share(system)
     share = printed if setting.as_printed else guaranteed_share(system.graph, system.control.scheduler)
@@ -82,7 +84,15 @@ def delay_checks(system: System, simulations: Sequence[Simulation]) -> list[Chec
         for route, (time, rate) in enumerate(zip(simulation.delay.by_route, rates, strict=True)):
             if time is not None:
                 space = float(queues[route]) * system.buffer_bound
-                printed, detail = (_HIDDEN_CONSTANT if elastic else 1) * space / sum(rates), "mean slots in the network" + f", on route {route}" * elastic
-                check = at_most(f"remark{7 if elastic else 2}.delay", time, printed if system.control.as_printed else space / rate, detail)
+                printed, detail = (
+                    (_HIDDEN_CONSTANT if elastic else 1) * space / sum(rates),
+                    "mean slots in the network" + f", on route {route}" * elastic,
+                )
+                check = at_most(
+                    f"remark{7 if elastic else 2}.delay",
+                    time,
+                    printed if system.control.as_printed else space / rate,
+                    detail,
+                )
                 checks.append(replace(check, printed_bound=printed if printed < (check.bound or 0) else None))
     return [max(checks, key=lambda check: (check.measured or 0) / (check.bound or 1))] if checks else []

@@ -11,7 +11,14 @@ from crnopt.simulation.cycles import Cycle
 from crnopt.simulation.result import Simulation
 from crnopt.theorems.checks import FALSE_ALARM_RATE, Check
 
-_SYMBOLS = {"delta": "δ", "epsilon": "ε", "buffer": "q_M", "smallest_B": "smallest B needed", "B_printed": "B as printed", "delta_printed": "δ as printed"}
+_SYMBOLS = {
+    "delta": "δ",
+    "epsilon": "ε",
+    "buffer": "q_M",
+    "smallest_B": "smallest B needed",
+    "B_printed": "B as printed",
+    "delta_printed": "δ as printed",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,11 +66,17 @@ class Verdict(Result):
 
     def _fields(self) -> dict[str, Any]:
         fields = {key: value for key, value in vars(self).items() if key not in ("scenario", "_simulations")}
-        fields |= {"cycle": self.cycle and self.cycle.to_dict(), "simulation": self.simulation and self.simulation.to_dict()}
+        fields |= {
+            "cycle": self.cycle and self.cycle.to_dict(),
+            "simulation": self.simulation and self.simulation.to_dict(),
+        }
         return fields | {"checks": list(map(asdict, self.checks)), "false_alarm_rate": self.false_alarm_rate}
 
     def _records(self) -> list[dict[str, Any]]:
-        return [{key: value for key, value in vars(check).items() if key not in ("slack", "failure")} for check in self.checks]
+        return [
+            {key: value for key, value in vars(check).items() if key not in ("slack", "failure")}
+            for check in self.checks
+        ]
 
     def _tables(self) -> list[Table]:
         goal = "throughput" if self.scenario._elastic else "utility"
@@ -77,13 +90,20 @@ class Verdict(Result):
         lines: list[tuple[str, object]] = [*rows]
         if self.false_alarm_rate:
             lines.append(("replications", f"{self.replications}; false-alarm rate {self.false_alarm_rate:.1%} a check"))
-        named = [f"{_SYMBOLS.get(key, key)} = {shown(value)}" for key, value in self.constants.items() if value is not None]
-        lines += [("constants" * (first == 0), ", ".join(named[first : first + 4])) for first in range(0, len(named), 4)]
+        named = [
+            f"{_SYMBOLS.get(key, key)} = {shown(value)}" for key, value in self.constants.items() if value is not None
+        ]
+        lines += [
+            ("constants" * (first == 0), ", ".join(named[first : first + 4])) for first in range(0, len(named), 4)
+        ]
         states = [(check.id, check.failure.state) for check in self.checks if check.failure]
         return [
             Table(f"Verdict: {self.verdict}" + " (as printed)" * self.as_printed, lines),
             Table("Checks", list(map(_row, self.checks)), ("check", "status", "measured", "", "bound", ""), longest=50),
-            *(Table(f"Where {id} failed", [(key, shown(value)[:300]) for key, value in state.items()]) for id, state in states),
+            *(
+                Table(f"Where {id} failed", [(key, shown(value)[:300]) for key, value in state.items()])
+                for id, state in states
+            ),
             *(self.cycle._tables() if self.cycle else []),
             *(self.simulation._tables() if self.simulation else []),
         ]

@@ -126,7 +126,9 @@ def selected(verdict: Verdict, patterns: Sequence[str] | str) -> list[Check]:
     return [check for check in verdict.checks if not patterns or any(fnmatchcase(check.id, each) for each in patterns)]
 
 
-def assert_holds(scenario: ScenarioLike, slots: int | None = None, *, only: Sequence[str] | str = (), **options: Any) -> Verdict:
+def assert_holds(
+    scenario: ScenarioLike, slots: int | None = None, *, only: Sequence[str] | str = (), **options: Any
+) -> Verdict:
     """For a test suite: `verify`, and an AssertionError with its summary unless every check holds.
 
     `only` picks checks by id, as in ["*.buffer", "claim.*"]. An inconclusive or inapplicable check does not hold.

@@ -43,14 +43,16 @@ def plot_region(
     names = [region.coordinates[index] for index in pair]
     ax, corners = axes(ax), np.array(region.slice(names[0], names[1], (optimum * (1 - 1e-6)).tolist()))
     ax.fill([0, *corners[:, 0]], [0, *corners[:, 1]], color=BLUE, alpha=0.13, linewidth=0)
-    ax.plot(*corners.T, color=BLUE, label="boundary" + ", others at their optimum" * (len(optimum) > 2))
+    ax.plot(*corners.T, color=BLUE, label="boundary" + ", others optimal" * (len(optimum) > 2))
     if run is not None:
         path = [simulation_in(run)._series[columns[index]] for index in pair]
-        ax.plot(*path, color=ORANGE, lw=1.3, marker="o", markevery=[-1], ms=5, label="run's mean so far (dot: its end)")
+        ax.plot(*path, color=ORANGE, lw=1.3, marker="o", markevery=[-1], ms=5, label="run's mean (dot: end)")
     if not scenario._elastic and pair[0] == 0:
         ax.axvline(scenario.min_rate, color=GREY, ls=":", lw=1, label="primary minimum")
     ax.plot(*optimum[pair], "*", color=RED, ms=13, label="optimum", clip_on=False)
-    ax.set(xlabel=f"rate of {literal(names[0])} (packets a slot)", ylabel=f"rate of {literal(names[1])} (packets a slot)")
+    ax.set(
+        xlabel=f"rate of {literal(names[0])} (packets a slot)", ylabel=f"rate of {literal(names[1])} (packets a slot)"
+    )
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=0)
     legend(ax)

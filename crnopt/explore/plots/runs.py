@@ -60,7 +60,7 @@ def plot_queues(run: Simulation | Verdict, *, ax: Axes | None = None) -> Axes:
     ax.axhline(simulation.buffer_bound, color=BLUE, ls=":", label=f"its limit, {literal(simulation.buffer_bound)}")
     ax.plot(series["slot"], series["theorem_backlog"], color=ORANGE, label="secondary and virtual queues")
     if (bound := _bound(run, ".backlog")) is not None and 0 < bound < np.inf:
-        ax.axhline(bound, color=ORANGE, ls=":", label=f"bound on their mean, {bound:.3g}")
+        ax.axhline(bound, color=ORANGE, ls=":", label=f"bound on their mean, {bound:,.0f}")
     ax.set_yscale("symlog", linthresh=1, linscale=0.3)
     ax.set_ylim(0, 2 * max(ax.dataLim.y1, simulation.buffer_bound, bound if bound and bound < np.inf else 0))
     return _over_slots(ax, "packets")
@@ -96,11 +96,20 @@ def plot_delay(run: Simulation | Verdict, *, ax: Axes | None = None) -> Axes:
     if delay is None or delay.mean is None:
         ax.text(0.5, 0.5, "no primary packet's delay was measured", ha="center", transform=ax.transAxes)
         return ax
-    ax.step([delays[0], *delays], [0, *np.cumsum(counts) / counts.sum()], where="post", color=BLUE, label=f"{delay.packets:,} packets")
+    ax.step(
+        [delays[0], *delays],
+        [0, *np.cumsum(counts) / counts.sum()],
+        where="post",
+        color=BLUE,
+        label=f"{delay.packets:,} packets",
+    )
     ax.axvline(delay.mean, color=GREY, ls="--", lw=1, label=f"mean {delay.mean:,.1f}")
     for share, colour in ((50, GREEN), (99, RED)):
-        ax.plot(delay.percentiles[share], share / 100, "o", color=colour, label=f"{share}%: {delay.percentiles[share]:,}")
+        ax.plot(
+            delay.percentiles[share], share / 100, "o", color=colour, label=f"{share}%: {delay.percentiles[share]:,}"
+        )
     if delays[-1] > 20 * delays[0]:
         ax.set_xscale("log")
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
     legend(ax)
     return ax

@@ -34,4 +34,15 @@ def goal_of(scenario: Scenario) -> str:
 
 def legend(ax: Axes) -> None:
     """Above the axes, where it hides no data."""
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1.01), ncols=3, frameon=False, fontsize=8, borderaxespad=0)
+    labels = ax.get_legend_handles_labels()[1]
+    letters_across = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 16
+    columns = max(1, int(letters_across // (max(map(len, labels), default=0) + 6)))
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1.01),
+        ncols=columns,
+        frameon=False,
+        fontsize=8,
+        borderaxespad=0,
+        columnspacing=1.2,
+    )

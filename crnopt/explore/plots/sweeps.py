@@ -31,7 +31,11 @@ def _curves(sweep: Sweep, x: str | None, measures: list[str]) -> tuple[str, dict
 
 
 def _spans_decades(values: list[Any]) -> bool:
-    return bool(values) and all(isinstance(value, int | float) and value > 0 for value in values) and max(values) >= 20 * min(values)
+    return (
+        bool(values)
+        and all(isinstance(value, int | float) and value > 0 for value in values)
+        and max(values) >= 20 * min(values)
+    )
 
 
 def plot_sweep(sweep: Sweep, x: str | None = None, y: str = "objective", *, ax: Axes | None = None) -> Axes:
@@ -43,9 +47,26 @@ def plot_sweep(sweep: Sweep, x: str | None = None, y: str = "objective", *, ax: 
         rows = sorted(rows, key=lambda row: row[x]) if numeric else rows
         places = [row[x] if numeric else literal(row[x]) for row in rows]
         errors = [row.get(f"{y}_ci") or 0 for row in rows]
-        ax.errorbar(places, [row[y] for row in rows], errors, fmt="o-" if numeric else "o", color=colour, ms=4, capsize=2 * any(errors), label=literal(label or "measured"))
+        ax.errorbar(
+            places,
+            [row[y] for row in rows],
+            errors,
+            fmt="o-" if numeric else "o",
+            color=colour,
+            ms=4,
+            capsize=2 * any(errors),
+            label=literal(label or "measured"),
+        )
         if y == "objective" and (optimum := [row["optimum"] for row in rows]) not in optima:
-            ax.plot(places, optimum, "--" if numeric else "_", color="black", lw=1, ms=24, label=None if optima else "optimum")
+            ax.plot(
+                places,
+                optimum,
+                "--" if numeric else "_",
+                color="black",
+                lw=1,
+                ms=24,
+                label=None if optima else "optimum",
+            )
             optima.append(optimum)
     if _spans_decades(sweep.grid[x]):
         ax.set_xscale("log")
@@ -62,10 +83,12 @@ def plot_tradeoff(sweep: Sweep, x: str | None = None, *, ax: Axes | None = None)
     ax = axes(ax)
     for number, ((label, rows), colour) in enumerate(zip(curves.items(), cycle(COLOURS))):
         delays, objectives = ([row[key] for row in rows] for key in ("mean_delay", "objective"))
-        errors = [[row[key] or 0 for row in rows] for key in ("objective_ci", "mean_delay_ci")]
-        ax.errorbar(delays, objectives, *errors, fmt="o-", color=colour, ms=4, label=literal(label or f"by {x}"))
+        yerr, xerr = ([row[key] or 0 for row in rows] for key in ("objective_ci", "mean_delay_ci"))
+        ax.errorbar(delays, objectives, yerr, xerr, fmt="o-", color=colour, ms=4, label=literal(label or f"by {x}"))
         for row in rows if number == 0 else []:
-            ax.annotate(literal(row[x]), (row["mean_delay"], row["objective"]), (4, -10), textcoords="offset points", fontsize=7)
+            ax.annotate(
+                literal(row[x]), (row["mean_delay"], row["objective"]), (4, -10), textcoords="offset points", fontsize=7
+            )
     everything = [row for rows in curves.values() for row in rows]
     if len(optima := {round(row["optimum"], 9) for row in everything if row["optimum"]}) == 1:
         ax.axhline(optima.pop(), color="black", ls="--", lw=1, label="optimum")

@@ -58,7 +58,9 @@ def checked_grid(base: Scenario, grid: Mapping[str, Iterable[Any]]) -> dict[str,
             parse_spec(data)
         except InputError as error:
             if "unknown key" in str(error):
-                raise InputError(f"{error}; the short keys are V, epsilon, buffer, reward, min_utility, scheduler, seed and topology") from None
+                raise InputError(
+                    f"{error}; the short keys are V, epsilon, buffer, reward, min_utility, scheduler, seed and topology"
+                ) from None
     _limits.require_within(math.prod(map(len, checked.values())), _MOST_POINTS, "points")
     return checked
 
@@ -79,7 +81,13 @@ def measure(data: Mapping[str, Any], options: Mapping[str, Any]) -> Row:
         return failed_row(error)
     runs = verdict._simulations
     promise = next(check for check in verdict.checks if check.id.endswith((".utility", ".throughput")))
-    row = {"status": "done", "reason": None, "verdict": verdict.verdict, "slots": verdict.slots, "stopped": verdict.stopped}
+    row: Row = {
+        "status": "done",
+        "reason": None,
+        "verdict": verdict.verdict,
+        "slots": verdict.slots,
+        "stopped": verdict.stopped,
+    }
     row |= {"optimum": verdict.optimum, "optimum_epsilon": verdict.optimum_epsilon, "bound": promise.bound}
     row |= {"gap": verdict.gap, "primary_minimum_met": verdict.primary_minimum_met, "replications": len(runs)}
     measures: dict[str, list[Any]] = {"whole_run_objective": [run.objective for run in runs]}

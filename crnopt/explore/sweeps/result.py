@@ -65,7 +65,7 @@ class Sweep(Result):
         """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
         columns = list(dict.fromkeys(key for row in self.rows for key in row))
         with atomic_writer(path) as stream:
-            table = [columns, *([row.get(key) for key in columns] for row in self.rows)]
+            table: list[list[Any]] = [columns, *([row.get(key) for key in columns] for row in self.rows)]
             csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_inert, line) for line in table)
 
     def _fields(self) -> dict[str, Any]:
@@ -77,7 +77,10 @@ class Sweep(Result):
     def _tables(self) -> list[Table]:
         def cells(row: Row) -> list[object]:
             interval = f" ± {row['objective_ci']:.2g}" if row["objective_ci"] else ""
-            return [shown(row["objective"]) + interval, *(row[key] for key in ("optimum", "bound", "mean_delay", "verdict", "stopped"))]
+            return [
+                shown(row["objective"]) + interval,
+                *(row[key] for key in ("optimum", "bound", "mean_delay", "verdict", "stopped")),
+            ]
 
         done = [[*(row[key] for key in self.grid), *cells(row)] for row in self.rows if row["status"] == "done"]
         failed = [[*(row[key] for key in self.grid), row["reason"]] for row in self.rows if row["status"] != "done"]

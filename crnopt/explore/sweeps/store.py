@@ -45,7 +45,9 @@ class SweepFile:
         header, self.rows, self._length = read_sweep(path)
         differing = [key for key in identity if header.get(key) != identity[key]]
         if differing or list(header["grid"]) != list(identity["grid"]):  # the keys' order numbers the points
-            raise InputError(f"{path}: this file is from a different sweep (its {(differing or ['grid'])[0]} differs); choose another name")
+            raise InputError(
+                f"{path}: this is a different sweep (see its {(differing or ['grid'])[0]}); choose another name"
+            )
 
     def add(self, point: int, row: Row) -> None:
         line = json.dumps({"point": point} | row).encode() + b"\n"

@@ -68,7 +68,9 @@ def _cluster(cluster: Any) -> Iterator[Executor]:
 
 
 def _described(option: Any) -> Any:
-    return f"{option.__module__}.{getattr(option, '__qualname__', type(option).__name__)}" if callable(option) else option
+    return (
+        f"{option.__module__}.{getattr(option, '__qualname__', type(option).__name__)}" if callable(option) else option
+    )
 
 
 def sweep(
@@ -99,7 +101,11 @@ def sweep(
     for key, value in (("slots", slots), ("max_slots", max_slots), ("replications", replications)):
         options[key] = None if value is None else whole_number(key, value, 1)
     threads = whole_number("workers", cores() if workers is None else workers, 1)
-    identity = {"scenario": base.to_dict(), "grid": grid, "options": {key: _described(value) for key, value in options.items()}}
+    identity = {
+        "scenario": base.to_dict(),
+        "grid": grid,
+        "options": {key: _described(value) for key, value in options.items()},
+    }
     file = None if output is None else SweepFile(output, identity, __version__)
     points, rows = points_of(grid), dict(file.rows) if file else {}
     missing = [number for number in range(len(points)) if number not in rows]

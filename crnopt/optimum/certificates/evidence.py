@@ -48,7 +48,9 @@ class ExactScenario:
 
     def admitted_at(self, sender: str, route: str) -> Fraction:
         """What one packet on a route takes from a sender's cap."""
-        return Fraction(1) if sender == self.scenario.source else self.route_loads[route].get(f"{sender}->{sender}'", ZERO)
+        return (
+            Fraction(1) if sender == self.scenario.source else self.route_loads[route].get(f"{sender}->{sender}'", ZERO)
+        )
 
     def _require_known(self, amounts: Amounts, known: Mapping[str, object], what: str) -> None:
         for name, amount in amounts.items():
@@ -79,7 +81,9 @@ class ExactScenario:
         else:
             loads = {**flows, **{f"{a}->{a}'": rate for a, rate in rates.items()}}
             admitted = {scenario.source: self.minimum.high, **rates}
-            surplus = dict.fromkeys((scenario.destination, *scenario.relays), ZERO) | {scenario.source: -self.minimum.high}
+            surplus = dict.fromkeys((scenario.destination, *scenario.relays), ZERO) | {
+                scenario.source: -self.minimum.high
+            }
             for link in scenario._primary_links:
                 surplus[link.sender] += flows.get(link.name, ZERO)
                 surplus[link.receiver] -= flows.get(link.name, ZERO)
@@ -103,15 +107,17 @@ class ExactScenario:
         return networkx.dijkstra_path_length(graph, scenario.source, scenario.destination)
 
     def upper_bound(self, prices: Amounts, cap_prices: Amounts) -> Fraction:
-        """No time-sharing earns more than the heaviest schedule, and each user can at best keep what it does not pay."""
+        """No time-sharing earns more than the heaviest schedule, and a user at best keeps what it does not pay."""
         scenario, bound = self.scenario, self.heaviest(prices)
         self._require_known(cap_prices, self.caps if scenario._elastic else {}, "cap price")
         if not scenario._elastic:
             for relay, utility in zip(scenario.relays, scenario.utilities, strict=True):
-                bound += most_profit(utility, prices.get(f"{relay}->{relay}'", ZERO), min(self.caps[relay].high, Fraction(1)))
+                bound += most_profit(
+                    utility, prices.get(f"{relay}->{relay}'", ZERO), min(self.caps[relay].high, Fraction(1))
+                )
             return bound - self.minimum.low * self.cheapest_path(prices)
         for route, loads in self.route_loads.items():
-            cost = sum(prices.get(link, ZERO) * load for link, load in loads.items())
+            cost = sum((prices.get(link, ZERO) * load for link, load in loads.items()), ZERO)
             cost += sum(price * self.admitted_at(sender, route) for sender, price in cap_prices.items())
             bound += max(1 - cost, ZERO)  # a route carries at most one packet a slot
         return bound + sum(price * self.caps[sender].high for sender, price in cap_prices.items())

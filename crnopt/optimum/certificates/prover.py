@@ -47,7 +47,9 @@ def _carried(exact: ExactScenario, shares: TimeSharing, plan: Plan, rounding: Ro
     scenario, service = exact.scenario, exact.service(shares)
     if scenario._elastic:
         rates = {str(k): rounding(rate) for k, rate in enumerate(plan.rates.tolist())}
-        limits = [({k: loads.get(link, ZERO) for k, loads in exact.route_loads.items()}, service[link]) for link in service]
+        limits = [
+            ({k: loads.get(link, ZERO) for k, loads in exact.route_loads.items()}, service[link]) for link in service
+        ]
         limits += [({k: exact.admitted_at(a, k) for k in rates}, cap.low) for a, cap in exact.caps.items()]
         for uses, room in limits:
             if (asked := sum(uses[k] * rate for k, rate in rates.items())) > room:
@@ -91,16 +93,22 @@ def _dual_candidates(optimizer: Optimizer, answer: Answer) -> Iterator[dict[str,
     for rounding in _roundings(np.append(prices, answer.bound.limit_prices)):
         named = {"prices": (scenario.links, prices), "cap_prices": (senders, answer.bound.limit_prices)}
         yield {
-            key: {name: price for name, value in zip(names, values.tolist(), strict=False) if (price := rounding(value))}
+            key: {
+                name: price for name, value in zip(names, values.tolist(), strict=False) if (price := rounding(value))
+            }
             for key, (names, values) in named.items()
         }
 
 
 def _write(path: PathLike, optimizer: Optimizer, claim: dict[str, Any], evidence: dict[str, Any]) -> None:
     if "time_sharing" in evidence:
-        evidence["time_sharing"] = [{"share": share, "links": links} for share, links in evidence["time_sharing"] if share]
+        evidence["time_sharing"] = [
+            {"share": share, "links": links} for share, links in evidence["time_sharing"] if share
+        ]
     fields = {"kind": KIND, "format": FORMAT, "claim": claim, **evidence, "scenario": optimizer.scenario.to_dict()}
-    lines = [f" {json.dumps(key)}: {json.dumps(value, default=str, ensure_ascii=False)}" for key, value in fields.items()]
+    lines = [
+        f" {json.dumps(key)}: {json.dumps(value, default=str, ensure_ascii=False)}" for key, value in fields.items()
+    ]
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
@@ -112,7 +120,9 @@ def write_certificate(optimizer: Optimizer, path: PathLike) -> None:
             if lower >= optimizer.optimum.lower * (1 - 1e-7) - 1e-11 * optimizer.optimum.scale_of_value:
                 break
     else:
-        raise SolverError("no exact certificate was found: the primary minimum is within rounding of what can be carried")
+        raise SolverError(
+            "no exact certificate was found: the primary minimum is within rounding of what can be carried"
+        )
     for dual in _dual_candidates(optimizer, optimizer.optimum):
         if (upper := exact.upper_bound(**dual)) <= optimizer.optimum.upper * (1 + 1e-9):
             break

@@ -32,6 +32,7 @@ def is_missing(cell: str) -> bool:
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    line = line.replace("\n", " ")
     if delimiter == " ":
         line = " ".join(line.split())
     elif delimiter == "  ":
@@ -68,7 +69,14 @@ def rows_in(text: str) -> list[Row]:
     _limits.require_within(len(re.findall(r"\n[^\n#%]", text[: 2**23])) - 100, 2 * _limits.LINKS, "rows")
     rows: list[Row] = []
     in_data = False
-    for number, line in enumerate(io.StringIO(text), 1):
+    lines, open_quote = enumerate(io.StringIO(text), 1), re.compile(rf'(?:^|{re.escape(delimiter)})\s*"[^"]*$')
+    for number, line in lines:
+        while (
+            line.count('"') % 2 and line.lstrip()[0] not in "#%" and open_quote.search(line)
+        ):  # a cell with a line break
+            if len(line) > 100_000 or (more := next(lines, None)) is None:
+                raise InputError(f"line {number}: a quoted cell is never closed")
+            line += more[1]
         if line.lstrip().lower().startswith(("sep=", '"sep=')) and not in_data:
             continue
         commented = line.lstrip().startswith(("#", "%"))
@@ -79,14 +87,15 @@ def rows_in(text: str) -> list[Row]:
             _limits.require_within(len(rows) - 100, _limits.LINKS, "rows")
     if not in_data:
         raise InputError("the file holds no rows")
-    return _without_empty_margins(rows)
+    return _without_empty_columns(rows)
 
 
-def _without_empty_margins(rows: list[Row]) -> list[Row]:
-    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows if not row.commented)
+def _without_empty_columns(rows: list[Row]) -> list[Row]:
+    """A spreadsheet's empty columns go, and the empty cells that end a row."""
+    used = sorted({column for row in rows if not row.commented for column, cell in enumerate(row.cells) if cell})
     for row in rows:
-        if not row.commented:
-            del row.cells[:margin]
+        if not row.commented and len(used) <= used[-1]:
+            row.cells[:] = [row.cells[column] for column in used if column < len(row.cells)]
         while not row.cells[-1]:
             row.cells.pop()
     return rows

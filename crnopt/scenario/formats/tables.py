@@ -1,4 +1,4 @@
-"""Tables of positions, tables of links, and adjacency matrices, with or without a header."""
+"""Tables of positions and tables of links, with or without a header."""
 
 import re
 from collections.abc import Mapping
@@ -6,15 +6,17 @@ from collections.abc import Mapping
 from crnopt._errors import InputError, suggestion
 from crnopt._files import blaming
 from crnopt.scenario.formats.cells import Row, is_missing, number_in, require_plain_decimals, rows_in, usual_width
+from crnopt.scenario.formats.matrices import is_matrix, read_matrix
 from crnopt.scenario.topology import COORDINATE_NAMES, Topology
 
-ROLES = ("id", "source", "target", *COORDINATE_NAMES)
 _LINK_ENDS = {
     "source": {"source", "src", "from", "sender", "tx", "node1", "nodea", "id1", "start"},
     "target": {"target", "dst", "dest", "destination", "to", "receiver", "rx", "node2", "nodeb", "id2", "end"},
 }
 _ID_WORDS = ("id", "nodeid", "moteid", "node", "name", "mac", "label", "mote", "hostname", "station", "site")
 _FILLER = r"location|position|coordinate|coords?|pos|loc|degrees|deg|meters|metres|m"
+_UNIT = re.compile(r"\D{0,12}")
+_SUMMARY = re.compile(r"(grand )?totals?:?|sum|average|mean", re.IGNORECASE)
 _HEADER_WITHIN = 40
 Roles = dict[str, int]
 
@@ -23,9 +25,9 @@ def read_table(text: str, holds: str | None, columns: Mapping[str, str | int], h
     everything = rows_in(text)
     rows = [row for row in everything if not row.commented]
     topology = Topology()
-    if holds in (None, "matrix") and not columns and _read_matrix(rows, topology, insist=holds == "matrix"):
-        return topology
     header, roles = _header(everything, columns)
+    if holds == "matrix" or (holds is None and not columns and is_matrix(rows, has_known_header=bool(roles))):
+        return read_matrix(rows)
     body = [row for row in rows if row.line > header.line] if header else _below_titles(rows)
     if not body:
         raise InputError("the table has a header and no rows")
@@ -37,6 +39,21 @@ def read_table(text: str, holds: str | None, columns: Mapping[str, str | int], h
         roles = _guessed_roles(body, holds, has_range)
         topology.notes.append(f"no known header: the columns were read as {', '.join(roles)}")
     body = [row for row in body if header is None or row.cells != header.cells]
+    if (
+        header
+        and len(body) > 1
+        and all(_UNIT.fullmatch(cell) for cell in body[0].cells)
+        and _cell(body[0], roles.get("id", 0)) in ("", "-")
+    ):
+        topology.notes.append(f"line {body.pop(0).line} was skipped as a row of units")
+    if (
+        len(body) > 1
+        and _SUMMARY.fullmatch(body[-1].cells[0])
+        and body[-1].cells[0] not in (c for row in body[:-1] for c in row.cells)
+    ):
+        topology.notes.append(f"line {body.pop().line} was skipped as a row of totals")
+    if not body:
+        raise InputError("the table has a header and no rows")
     for row in body:
         if len(row.cells) > max(len(header.cells) if header else usual_width(body[:50]), max(roles.values()) + 1):
             raise InputError(f"line {row.line}: more cells than the table has columns: {row.cells[:8]!r}")
@@ -183,45 +200,3 @@ def _read_positions(rows: list[Row], roles: Roles, topology: Topology, named: bo
             if seen.setdefault(name, point) != point:
                 raise InputError(f"the node {name!r} is listed twice, in different places")
             topology.place(name, point, "lonlat" if geographic else "planar" if named else None)
-
-
-def _read_matrix(rows: list[Row], topology: Topology, insist: bool) -> bool:
-    """Read `rows` as an adjacency matrix if they are one: square, and labelled alike or free of self loops."""
-    labelled = False
-    width = len(rows[-1].cells)
-    names = [str(index) for index in range(width)]
-    for size in (width - 1, width):  # with and without a column of labels
-        body, above = rows[-size:], rows[:-size]
-        labels = above[-1].cells[-size:] if above and size > 1 else []
-        if len(labels) == size and size < width and sorted(labels) == sorted(row.cells[0] for row in body):
-            body = sorted(body, key=lambda row: labels.index(row.cells[0]))
-            labelled, names = True, labels
-            break
-        if len(labels) == size == width > 4 and len(above[-1].cells) == size:
-            names = labels
-            above = above[:-1]
-    size = len(names)
-    entries = [[0.0 if cell == "" else number_in(cell) for cell in row.cells[labelled:]] for row in body]
-    entries = [row + [0.0] * (size - len(row)) if labelled else row for row in entries]
-    square = len(entries) == size and all(len(row) == size and None not in row for row in entries)
-    titles_only = labelled or all(number_in(cell) is None for row in above for cell in row.cells[:1])
-    if not (square and titles_only):
-        if insist or (labelled and size > 3):
-            raise InputError("expected a square matrix of numbers, with or without the nodes' names along both sides")
-        return False
-    binary = all(value in (0, 1) for row in entries for value in row)
-    hollow = all(entries[i][i] == 0 for i in range(size))
-    if not (labelled or insist or (size > 2 and (binary or hollow) and (not above or size > 4))):
-        return False
-    topology.directed = any(bool(entries[i][j]) != bool(entries[j][i]) for i in range(size) for j in range(i))
-    if topology.directed and not any(entries[i][j] for i in range(size) for j in range(i)):
-        topology.directed = False
-        topology.notes.append("only the matrix's upper triangle is filled: its links were taken in both directions")
-    names = [topology.add_node(name) for name in names]
-    if len(topology.nodes) < size:
-        raise InputError("two rows of the matrix have the same name")
-    for i, row in enumerate(entries):
-        for j, value in enumerate(row):
-            if value and (topology.directed or i <= j):
-                topology.add_link(names[i], names[j], {"weight": value})
-    return True
