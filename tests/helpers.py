@@ -1,0 +1,89 @@
+"""Small scenarios, and slow but obvious methods to compare with."""
+
+import itertools
+import json
+import subprocess
+import sys
+
+import networkx
+import numpy as np
+
+import crnopt
+from crnopt.optimum.optimizer import Optimizer
+from crnopt.schedules.graph import ConflictGraph
+from crnopt.simulation.twin import ElasticTwin, InelasticTwin
+from crnopt.theorems.control import choose_system
+
+
+def example(name, **changes):
+    """Keys are written with __ for a dot."""
+    return crnopt.load(f"example:{name}").replace({key.replace("__", "."): value for key, value in changes.items()})
+
+
+def on_network(network, **sections):
+    return crnopt.Scenario({"model": "inelastic", "network": network, "primary": {"min_utility": 0.01}} | sections)
+
+
+def conflict_pairs(scenario):
+    return {
+        frozenset((scenario.links[a], scenario.links[b])) for a, b in zip(*scenario._conflicts.nonzero(), strict=True)
+    }
+
+
+def as_conflict_graph(graph, method="auto", ends=None):
+    matrix = networkx.to_scipy_sparse_array(graph, nodelist=range(len(graph)), dtype=bool)
+    return ConflictGraph([str(node) for node in range(len(graph))], matrix, ends, method)
+
+
+def all_independent_sets(graph):
+    return [(), *(tuple(sorted(clique)) for clique in networkx.enumerate_all_cliques(networkx.complement(graph)))]
+
+
+def heaviest_by_listing(graph, weights):
+    return max(sum(weights[v] for v in chosen) for chosen in all_independent_sets(graph))
+
+
+def assert_feasible(scenario, names):
+    pairs, links = conflict_pairs(scenario), [name.rsplit("@", 1)[0] for name in names]
+    assert len(set(links)) == len(links)
+    assert not any(frozenset(pair) in pairs for pair in itertools.combinations(links, 2))
+
+
+def service_of(time_sharing):
+    service = {}
+    for share, links in time_sharing:
+        for link in links:
+            service[link] = service.get(link, 0) + share
+    return service
+
+
+def twin_of(scenario, kind=None):
+    kind = kind or (ElasticTwin if scenario.model == "elastic" else InelasticTwin)
+    return kind(choose_system(Optimizer(scenario), None, False, []))
+
+
+def twin_trace(scenario, slots, kind=None):
+    twin, random = twin_of(scenario, kind), np.random.default_rng(0)
+    return [
+        twin.step(int(random.random() < 0.8), {a: int(random.random() < 0.9) for a in scenario.relays})
+        for _ in range(slots)
+    ]
+
+
+def trace_of(scenario, slots, folder, **options):
+    simulation = crnopt.simulate(scenario, slots, trace=folder / "trace.jsonl", **options)
+    return simulation, [json.loads(line) for line in (folder / "trace.jsonl").read_text().splitlines()]
+
+
+def violated(verdict):
+    return {check.id for check in verdict.checks if check.status == "violated"}
+
+
+COMMAND = [sys.executable, "-m", "crnopt"]
+
+
+def command(*arguments, **options):
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", **options)
+    assert "Traceback" not in done.stderr
+    assert "unexpected" not in done.stderr
+    return done

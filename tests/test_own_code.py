@@ -1,0 +1,131 @@
+import json
+
+import numba
+import numpy as np
+import pytest
+from helpers import example, trace_of, twin_trace, violated
+from hypothesis import given, settings, strategies as st
+
+import crnopt
+
+
+def papers_scheduler(slot):
+    return crnopt.max_weight(slot, slot.weights)
+
+
+def eager_source(slot):
+    slot.admitted[0] = 1
+
+
+@pytest.mark.parametrize("wrap", [lambda function: function, numba.njit])
+def test_own_functions_run_plain_or_compiled(wrap):
+    scenario = example("diamond-inelastic", control__V=50)
+    ours = crnopt.assert_holds(scenario, 2000, scheduler=wrap(papers_scheduler))
+    assert ours.simulation.whole_run == crnopt.simulate(scenario, 2000).whole_run
+    assert ours.simulation.weight_share == pytest.approx(1)
+    assert "proposition1.buffer" in violated(crnopt.verify(scenario, 2000, controller=wrap(eager_source)))
+
+
+def test_names_and_dicts_work_in_plain_python():
+    run = crnopt.simulate(
+        "example:line-inelastic", 100, scheduler=lambda _: ["a->a'"], controller=lambda _: {"A": {"a": 0.5, "b": 0}}
+    )
+    assert run.whole_run.secondary_delivered == pytest.approx({"a": 0.495, "b": 0})
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"scheduler": lambda slot: ["s->a", "a->b"] if slot.t == 7 else []}, "slot 7: .* s->a and a->b conflict"),
+        ({"scheduler": lambda slot: range(6)}, "slot 0: .* conflict"),
+        ({"scheduler": lambda slot: [0, 0]}, "s->a and s->a conflict"),
+        ({"scheduler": lambda slot: [99]}, "no transmission 99"),
+        ({"scheduler": lambda slot: ["s->e"]}, "unknown transmission 's->e'"),
+        ({"scheduler": lambda slot: None}, "expected the scheduler to return"),
+        ({"controller": lambda slot: {"admitted": 2}}, "slot 0: the primary admission"),
+        ({"controller": lambda slot: {"admitted": 0.5}}, "whole packets"),
+        ({"controller": lambda slot: {"A": [0, np.nan]}}, "at relay 'b'"),
+        ({"controller": lambda slot: {"R": -1}}, "R = -1"),
+    ],
+)
+def test_an_infeasible_decision_is_refused(options, message):
+    with pytest.raises(crnopt.DecisionError, match=message):
+        crnopt.simulate("example:line-inelastic", 20, **options)
+
+
+def test_admitting_more_than_arrived_is_refused():
+    with pytest.raises(crnopt.DecisionError, match="what has arrived"):
+        crnopt.simulate(example("line-inelastic-arrivals", arrivals__primary__buffer=0), 100, controller=eager_source)
+
+
+def divides_by_zero(slot):
+    slot.R[0] = 1 // (slot.t - 3) * 0
+
+
+@pytest.mark.parametrize("controller", [divides_by_zero, numba.njit(divides_by_zero)])
+def test_a_users_exception_comes_through(controller):
+    with pytest.raises(ZeroDivisionError):
+        crnopt.simulate("example:line-inelastic", 20, controller=controller)
+
+
+def test_claims():
+    claims = [
+        "settled.objective >= 0.99 * optimum",
+        "delay.mean <= 5",
+        crnopt.Claim("peak", lambda run: run.peak_queues["U[s@0]"], at_most=lambda facts: facts["V"] + 1),
+    ]
+    verdict = crnopt.verify("example:line-elastic", 20_000, claims=claims)
+    assert [check.status for check in verdict.checks[-3:]] == ["holds", "violated", "holds"]
+    with pytest.raises(crnopt.InputError, match="did you mean 'settled'"):
+        crnopt.verify("example:line-elastic", 10, claims="setled.objective >= 0")
+
+
+def test_the_assertion_helper_fails_unless_every_chosen_check_holds():
+    with pytest.raises(AssertionError, match=r"theorem2\.drift is violated"):
+        crnopt.assert_holds("example:line-elastic", 500, scheduler=lambda _: [])
+    with pytest.raises(AssertionError, match="not-applicable"):
+        crnopt.assert_holds("example:line-elastic", 500, scheduler="greedy")
+    with pytest.raises(crnopt.InputError, match="no check is called"):
+        crnopt.assert_holds("example:line-elastic", 500, only="proposition1.buffer")
+    crnopt.assert_holds("example:line-elastic", 500, scheduler=lambda _: [], only="*.buffer")
+
+
+@pytest.mark.parametrize("name", ["diamond-inelastic", "diamond-elastic"])
+def test_an_audit_of_a_trace_agrees_with_the_run(name, tmp_path):
+    trace_of(example(name), 1201, tmp_path)
+    audited, verified = crnopt.audit(example(name), tmp_path / "trace.jsonl"), crnopt.verify(example(name), 1200)
+    assert audited.checks == verified.checks[:-1]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"slot": 9}, "line 4: expected slot 3"),
+        ({"Q": {"a": 1}}, "line 4: Q: expected an amount for each relay"),
+        ({"U": [[1, 2]]}, r"line 4: U: .* lengths \[3\]"),
+        ({"schedule": ["s->a"]}, "did you mean 's->a@0'"),
+        ({"schedule": ["s->a@0", "a->a'"]}, "slot 3: .* conflict"),
+    ],
+)
+def test_a_bad_trace_is_refused(change, message):
+    trace = twin_trace(example("line-elastic"), 6)
+    trace[3] |= change
+    with pytest.raises(crnopt.InputError, match=message):
+        crnopt.audit("example:line-elastic", trace)
+
+
+@given(st.data())
+@settings(max_examples=150)
+def test_damaged_traces_give_only_clean_errors(tmp_path_factory, data):
+    text = "\n".join(map(json.dumps, twin_trace(example("line-elastic"), 3)))
+    start, patch = (
+        data.draw(st.integers(0, len(text))),
+        data.draw(st.sampled_from(["", "null", "[]", "-1", "NaN", '"', "1e999", "{}", "\n"])),
+    )
+    (path := tmp_path_factory.getbasetemp() / "damaged.jsonl").write_text(
+        text[:start] + patch + text[start + data.draw(st.integers(0, 9)) :]
+    )
+    try:
+        assert crnopt.audit("example:line-elastic", path).slots >= 1
+    except crnopt.InputError as error:
+        assert str(error).startswith(str(path))
