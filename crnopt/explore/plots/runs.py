@@ -7,7 +7,19 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from crnopt._errors import InputError
-from crnopt.explore.plots.style import BLUE, GREEN, GREY, ORANGE, RED, SKY, axes, goal_of, legend, literal
+from crnopt.explore.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    SKY,
+    axes,
+    goal_of,
+    keep_rounding_flat,
+    legend,
+    literal,
+)
 from crnopt.optimum.optimizer import Optimizer
 from crnopt.simulation.result import Simulation
 from crnopt.theorems.verdict import Verdict
@@ -49,6 +61,7 @@ def plot_convergence(run: Simulation | Verdict, *, ax: Axes | None = None) -> Ax
             ax.axhline(bound, color=RED, ls=":", label=f"bound {bound:.4g}")
         else:
             ax.plot([], [], " ", label=f"bound {bound:.3g} (vacuous)")
+    keep_rounding_flat(ax)
     return _over_slots(ax, goal_of(simulation.scenario))
 
 
@@ -111,5 +124,6 @@ def plot_delay(run: Simulation | Verdict, *, ax: Axes | None = None) -> Axes:
     if delays[-1] > 20 * delays[0]:
         ax.set_xscale("log")
         ax.tick_params(axis="x", which="minor", labelbottom=False)
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     legend(ax)
     return ax

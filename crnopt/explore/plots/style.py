@@ -32,6 +32,13 @@ def goal_of(scenario: Scenario) -> str:
     return "primary throughput (packets a slot)" if scenario._elastic else "secondary utility"
 
 
+def keep_rounding_flat(ax: Axes) -> None:
+    """Show at least a few percent of the y axis, so that equal values do not look like a trend."""
+    low, high = ax.get_ylim()
+    if high - low < 0.04 * abs(high):
+        ax.set_ylim((low + high) / 2 - 0.02 * abs(high), (low + high) / 2 + 0.02 * abs(high))
+
+
 def legend(ax: Axes) -> None:
     """Above the axes, where it hides no data."""
     labels = ax.get_legend_handles_labels()[1]

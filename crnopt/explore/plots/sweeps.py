@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from crnopt._errors import InputError, suggestion
-from crnopt.explore.plots.style import COLOURS, axes, legend, literal
+from crnopt.explore.plots.style import COLOURS, axes, keep_rounding_flat, legend, literal
 from crnopt.explore.sweeps.points import Row
 from crnopt.explore.sweeps.result import Sweep
 
@@ -73,6 +73,7 @@ def plot_sweep(sweep: Sweep, x: str | None = None, y: str = "objective", *, ax: 
     if y != "objective" and _spans_decades([row[y] for rows in curves.values() for row in rows]):
         ax.set_yscale("log")
     ax.set(xlabel=literal(x), ylabel=_NAMES.get(y, literal(y.replace("_", " "))))
+    keep_rounding_flat(ax)
     legend(ax)
     return ax
 
@@ -96,5 +97,6 @@ def plot_tradeoff(sweep: Sweep, x: str | None = None, *, ax: Axes | None = None)
         ax.set_xscale("log")
     ax.set(xlabel=_NAMES["mean_delay"], ylabel=_NAMES["objective"])
     ax.margins(0.08)
+    keep_rounding_flat(ax)
     legend(ax)
     return ax
