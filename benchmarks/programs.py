@@ -1,7 +1,9 @@
 """The optimum against enumeration, whole commands against their limits, sweeps, and growth with the network."""
 
+import itertools
 import statistics
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from baselines import optimum_by_enumeration
@@ -22,15 +24,20 @@ def _generated(kind: str, size: int, k: int = 2, **more: float) -> crnopt.Scenar
 
 def ratios() -> None:
     header("Work; baseline", "crnopt", "Baseline", "Ratio", "Target", "Met")
-    scenario = _generated("grid", 5)
-    baseline, optimum = timed(lambda: optimum_by_enumeration(scenario))
+    for size in itertools.count(19):  # the shortest line that takes the baseline over ten seconds
+        scenario = _generated("line", size)
+        baseline, optimum = timed(partial(optimum_by_enumeration, scenario))
+        if baseline > 10:
+            break
     seconds = []
     for _ in range(5):
         forget()
         elapsed, solution = timed(lambda: crnopt.solve(scenario))
         agree(solution.optimum, optimum, 1e-5)
         seconds.append(elapsed)
-    ratio_row("`solve`, 5×5 grid, 2-hop; networkx and cvxpy for ε = 0 alone", statistics.median(seconds), baseline, 100)
+    ratio_row(
+        f"`solve`, line of {size}, 2-hop; networkx and cvxpy for ε = 0 alone", statistics.median(seconds), baseline, 100
+    )
     grid = {"V": [100, 200, 500, 1000], "buffer": [1002, 2002]}
     crnopt.verify("example:mesh50-inelastic", 10)
     sweeps = [timed(lambda n=n: crnopt.sweep("example:mesh50-inelastic", grid, slots=10**6, workers=n)) for n in (1, 2)]
@@ -89,11 +96,11 @@ def growth() -> None:
     header("Mean degree", "Nodes placed", "Relays", "Links", "Method", "`solve`", "Memory", "Relative gap", "A slot")
     for degree in (5, 10):
         for size in (100, 200, 500, 1000):
-            candidates = (_generated("geometric", size, degree=degree, seed=seed) for seed in range(20))
+            candidates = (_generated("geometric", size, degree=degree, seed=seed) for seed in range(8))
             scenario = max(candidates, key=lambda each: len(each.relays))  # the best connected
             with tempfile.TemporaryDirectory() as folder:
                 scenario.save(path := Path(folder) / "scenario.toml")
-                process = command("solve", str(path), "--time-limit", "60", "--json")
+                process = command("solve", str(path), "--time-limit", "40", "--json")
             result = process.result
             run = crnopt.simulate(scenario.replace({"control.V": 100}), budget=3)
             gap = f"{1 - result['lower'] / result['upper']:.0e}" if "lower" in result else "no bounds in time"

@@ -111,6 +111,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def parse_json(text: str) -> Any:
+    _limits.require_within(text.count("[") + text.count("{"), _limits.JSON_BRACKETS, "JSON lists and objects")
     require_shallow(text)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)

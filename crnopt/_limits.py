@@ -4,6 +4,8 @@ from crnopt._errors import LimitError
 
 FILE_BYTES = 32 * 2**20
 NESTING = 64
+JSON_BRACKETS = 600_000
+TOML_BYTES = 8 * 2**20
 NODES = 20_000
 LINKS = 200_000
 CONFLICTS = 20_000_000

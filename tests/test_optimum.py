@@ -77,6 +77,11 @@ def test_a_time_limit_gives_proven_bounds_and_no_optimum():
     assert "have not met" in repr(solution)
 
 
+def test_even_no_time_at_all_gives_bounds():
+    solution = crnopt.solve(example("mesh100-inelastic", control__epsilon=0.011), time_limit=1e-3, solver="generation")
+    assert 0 < solution.lower < EXPECTED["mesh100-inelastic"]["optimum"] < solution.upper
+
+
 def test_a_wrong_answer_does_not_survive_the_recheck(monkeypatch):
     optimizer = Optimizer(example("line-inelastic"))
     program, answer = optimizer.formulation.at(0.0), optimizer.optimum
@@ -95,6 +100,11 @@ def test_infeasibility_says_what_is_achievable():
         crnopt.solve("example:line-infeasible")
     with pytest.raises(crnopt.InfeasibleError, match=r"is 0\.1; .* arrivals set that limit"):
         crnopt.simulate(example("line-inelastic-arrivals", arrivals__primary__rate=0.1), 10)
+
+
+def test_a_minimum_that_no_rate_is_worth():
+    with pytest.raises(crnopt.InfeasibleError, match="min_utility can be at most"):
+        crnopt.solve(example("line-inelastic", primary__utility={"kind": "log", "weight": 1e-6}))
 
 
 def test_an_epsilon_above_the_largest():

@@ -207,6 +207,8 @@ def test_limits_are_refused():
         on_network({"positions": crowd, "range": 1, "source": 0, "destination": 1})
     with pytest.raises(crnopt.LimitError, match="conflicts"):
         on_network({"links": [["hub", n] for n in range(10_000)], "source": 0, "destination": 1})
+    with pytest.raises(crnopt.LimitError, match="conflicts"):
+        on_network({"generate": {"kind": "grid", "size": 100}}, interference={"k": 50})
     with pytest.raises(crnopt.LimitError, match="nodes"):
         on_network({"generate": {"kind": "grid", "size": 1000}})
 

@@ -1,5 +1,6 @@
 """`falsify`: search scenarios and states for a violated bound, steered toward the smallest slack."""
 
+import itertools
 import math
 import tempfile
 import time
@@ -28,6 +29,7 @@ from crnopt.theorems.verification import verify
 Constants = Mapping[str, float] | Callable[[Mapping[str, Any]], Mapping[str, float]]
 
 _PROOF_SLOTS, _LONG_RUN_SLOTS = 300, 20_000
+_BATCH = 500
 _SLOT_BY_SLOT = ("proposition*.buffer", "theorem*.drift", "queues.update", "remark3.weight")
 
 
@@ -94,6 +96,10 @@ class _OutOfTime(BaseException):
     """Not an Exception, which Hypothesis would take for a failure."""
 
 
+class _EndOfBatch(BaseException):
+    pass
+
+
 class _Search:
     def __init__(self, patterns: Sequence[str], constants: Constants | None, options: dict[str, Any]) -> None:
         self.patterns, self.constants, self.options = patterns, constants, options
@@ -127,12 +133,21 @@ def _size(scenario: Scenario) -> tuple[int, int]:
     return len(scenario.links), len(scenario.to_toml())
 
 
-def _run(
-    search: _Search, trials: st.SearchStrategy[Scenario], examples: int, seed: int, tick: Callable[[], None]
+def _run_batch(
+    search: _Search, trials: st.SearchStrategy[Scenario], size: int, seed: int, tick: Callable[[], None]
 ) -> None:
+    draws = itertools.count()
+
+    def before_drawing(_: None) -> st.SearchStrategy[Scenario]:
+        # Hypothesis's hill climbing can go on drawing without ever running an example, so the draws are counted too.
+        tick()
+        if next(draws) > 2 * size + 20 and search.smallest is None:
+            raise _EndOfBatch
+        return trials
+
     @hypothesis.seed(seed)
     @hypothesis.settings(
-        max_examples=examples,
+        max_examples=size,
         deadline=None,
         database=None,
         derandomize=False,
@@ -141,17 +156,25 @@ def _run(
         report_multiple_bugs=False,
         verbosity=hypothesis.Verbosity.quiet,
     )
-    @hypothesis.given(trials)
+    @hypothesis.given(st.none().flatmap(before_drawing))
     def bounds_hold(scenario: Scenario) -> None:
-        tick()
         search.attempt(scenario)
 
+    with suppress(_Violation, _EndOfBatch):
+        bounds_hold()
+
+
+def _run(
+    search: _Search, trials: st.SearchStrategy[Scenario], examples: int, seed: int, tick: Callable[[], None]
+) -> None:
     home: Any = configuration.storage_directory(intent_to_write=False)
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:  # so that no .hypothesis is left behind
-        configuration.set_hypothesis_home_dir(scratch)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, suppress(_OutOfTime):
+        configuration.set_hypothesis_home_dir(scratch)  # so that no .hypothesis folder is left behind
         try:
-            with suppress(_Violation, _OutOfTime):
-                bounds_hold()
+            for batch_seed in itertools.count(seed * 2**32):
+                if search.smallest or search.examples >= examples:
+                    break
+                _run_batch(search, trials, min(examples - search.examples, _BATCH), batch_seed, tick)
         finally:
             configuration.set_hypothesis_home_dir(getattr(home, "path", home))
 

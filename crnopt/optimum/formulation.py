@@ -117,7 +117,7 @@ class Formulation:
 
     def along(self, rates: np.ndarray) -> Program:
         """For the largest multiple of a rate vector that lies in the region."""
-        return self._frame.along(0 * self._floor, self.needs @ rates)
+        return self._frame.along(np.zeros(len(self._floor)), self.needs @ rates)
 
     def towards(self, gains: np.ndarray, coordinates: list[int], others: np.ndarray) -> Program:
         """For the point of the region furthest along `gains` in `coordinates`, the other rates being `others`."""

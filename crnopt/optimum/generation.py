@@ -22,6 +22,7 @@ _FIRST_BOX = 0.02  # as a share of the heaviest link's weight
 _COLUMNS_A_NEED = 4
 _STALLED_ROUNDS = 200
 _FOLLOWED_SLOTS = 3000
+_GRACE_SECONDS = 2.0  # even a deadline that has passed gets the relaxation's bound, if it comes this soon
 
 
 class _Generation:
@@ -172,7 +173,7 @@ def solve_by_generation(
     program: Program, starts: list[Mix], tolerance: float, deadline: float
 ) -> tuple[Plan | None, Bound | None]:
     """The best plan and bound by the deadline. `starts` are time-sharings from related programs."""
-    relaxation = relax_to_cliques(program, deadline)
+    relaxation = relax_to_cliques(program, max(deadline, time.monotonic() + _GRACE_SECONDS))
     if relaxation is None:
         return None, None
     rates, flows, bound = relaxation

@@ -5,9 +5,10 @@ import math
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -71,7 +72,7 @@ def share_of(deadline: float, share: float) -> float:
 
 
 class Optimizer:
-    """`arrivals` and `scale` are those of Formulation."""
+    """A scenario's programs under one Formulation, all within one deadline."""
 
     def __init__(
         self,
@@ -79,26 +80,29 @@ class Optimizer:
         method: str = "auto",
         solver: str = "auto",
         deadline: float = math.inf,
-        arrivals: str = "unbuffered",
-        scale: float = 1.0,
     ) -> None:
         self.scenario, self.solver, self.deadline = scenario, one_of("solver", solver, SOLVERS), deadline
-        self._method = method
         self._graph_key = _digest(scenario._links, scenario._conflicts, scenario._spec.interference, method)
         self.graph = _remembered(
             _graphs,
             8,
             self._graph_key,
             lambda: conflict_graph(scenario, method, share_of(deadline, 0.4)),
-            lambda graph: deadline == math.inf or graph.circuit is not None,
+            lambda graph: graph.is_settled,
         )
-        self.formulation = Formulation(scenario, self.graph, arrivals, scale)
+        self._pose("unbuffered", 1.0)
+
+    def _pose(self, arrivals: str, scale: float) -> None:
+        self.formulation = Formulation(self.scenario, self.graph, arrivals, scale)
         self._solved: dict[str, Answer] = {}
         self._programs: dict[float, Program] = {}
 
     def variant(self, arrivals: str = "unbuffered", scale: float = 1.0, deadline: float | None = None) -> "Optimizer":
-        other = Optimizer(self.scenario, self._method, self.solver, deadline or self.deadline, arrivals, scale)
-        other.graph, other.formulation = self.graph, Formulation(self.scenario, self.graph, arrivals, scale)
+        """The same conflict graph under another Formulation."""
+        other = Optimizer.__new__(Optimizer)  # not a copy, which would bring this one's cached answers
+        other.scenario, other.solver, other.deadline = self.scenario, self.solver, deadline or self.deadline
+        other.graph, other._graph_key = self.graph, self._graph_key
+        other._pose(arrivals, scale)
         return other
 
     def _program_at(self, epsilon: float) -> Program:
@@ -130,13 +134,20 @@ class Optimizer:
         before = neighbours_of([(b, a) for a, b in arcs], directed=True)
         hops, after = hops_from(scenario.destination, before), neighbours_of(arcs, directed=True)
         number = {arc: index for index, arc in enumerate(arcs)}
-        node, colours = scenario.source, list[list[int]]()
-        while node != scenario.destination:
-            link = number[node, node := min(after[node], key=lambda each: hops.get(each, math.inf))]
-            if (fitting := next((c for c in colours if not self.graph.first_conflict([*c, link])), None)) is None:
-                colours.append(fitting := [])
-            fitting.append(link)
-        return np.full(len(colours), 1 / len(colours)), [np.sort(colour) for colour in colours]
+        path = [scenario.source]
+        while path[-1] != scenario.destination:
+            path.append(min(after[path[-1]], key=lambda node: hops.get(node, math.inf)))
+        return self._in_turn([number[arc] for arc in pairwise(path)])
+
+    def _in_turn(self, links: Sequence[int]) -> Mix:
+        schedules = self.graph.turns(links)
+        return np.full(len(schedules), 1 / len(schedules)), schedules
+
+    @cached_property
+    def _starts(self) -> list[Mix]:
+        """Time-sharings that serve the primary user and the relays, so that some plan exists however short the time."""
+        links = range(len(self.scenario.links))
+        return [self.carrier, self._in_turn(links if self.scenario._elastic else links[-len(self.scenario.relays) :])]
 
     @cached_property
     def largest_primary_rate(self) -> Answer:
@@ -169,16 +180,16 @@ class Optimizer:
 
     @property
     def optimum(self) -> Answer:
-        return self.solve(self._program_at(0.0), [self.carrier], _MAIN_SHARE)
+        return self.solve(self._program_at(0.0), self._starts, _MAIN_SHARE)
 
     @property
     def largest_epsilon(self) -> Answer:
-        return self.solve(self.formulation.largest_epsilon, [self.carrier, self._room.plan.mix], 0.5)
+        return self.solve(self.formulation.largest_epsilon, [self._room.plan.mix], 0.5)
 
     @property
     def _room(self) -> Answer:
         """ε_max to within a factor of two, which is all that choosing an ε or admitting a small one takes."""
-        return self.solve(self.formulation.largest_epsilon, [self.carrier], 0.25, tolerance=0.5)
+        return self.solve(self.formulation.largest_epsilon, self._starts, 0.25, tolerance=0.5)
 
     def at(self, epsilon: float) -> Answer | None:
         """The program at ε; None when ε is above ε_max."""
@@ -187,7 +198,7 @@ class Optimizer:
         largest = self._room if epsilon <= self._room.lower else self.largest_epsilon
         if epsilon > largest.upper + FEASIBILITY / 100:
             return None
-        return self.solve(self._program_at(epsilon), [largest.plan.mix], _MAIN_SHARE)
+        return self.solve(self._program_at(epsilon), [largest.plan.mix, *self._starts], _MAIN_SHARE)
 
     def prepare(self) -> None:
         """Where the programs at 0 and at ε take long, solve them side by side."""
@@ -195,13 +206,13 @@ class Optimizer:
             return
         self._room  # noqa: B018 - the other thread needs it too
 
-        def at_zero() -> None:
-            with suppress(CrnoptError):  # met again by whoever asks for the optimum
-                self.at(0.0)
+        def attempt(epsilon: float) -> None:
+            with suppress(CrnoptError):  # met again by whoever asks for that program
+                self.at(epsilon)
 
-        helper = threading.Thread(target=at_zero, daemon=True)
+        helper = threading.Thread(target=attempt, args=(0.0,), daemon=True)
         helper.start()
-        self.at(self.epsilon)
+        attempt(self.epsilon)
         helper.join()
 
     def required_at(self, epsilon: float) -> Answer:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crnopt._display import Result, Table
-from crnopt._errors import InfeasibleError
+from crnopt._errors import InfeasibleError, LimitError
 from crnopt._files import PathLike
 from crnopt.optimum.optimizer import Optimizer, deadline_after
 from crnopt.optimum.program import Plan
@@ -76,9 +76,10 @@ class Solution(Result):
     def _tables(self) -> list[Table]:
         goal = "primary throughput" if self.scenario._elastic else "secondary utility"
         at_epsilon: object = self.optimum_epsilon
-        if at_epsilon is None:
-            unmet = self.lower_epsilon is not None
-            at_epsilon = f"{self.lower_epsilon:.9g} to {self.upper_epsilon:.9g}" if unmet else "ε is above ε_max"
+        if at_epsilon is None and self.lower_epsilon is not None:
+            at_epsilon = f"{self.lower_epsilon:.9g} to {self.upper_epsilon:.9g}"
+        elif at_epsilon is None:
+            at_epsilon = "ε is above ε_max"
         rows = [
             (goal, self.optimum if self.bounds_met else "not known: the bounds have not met"),
             ("proven bounds", f"{self.lower:.10g} to {self.upper:.10g}"),
@@ -132,7 +133,11 @@ def solution_of(optimizer: Optimizer) -> Solution:
     else:
         flows = _path_flows(scenario, answer.plan.flows)
         flows[-relays:] = rates
-    at_epsilon = optimizer.at(optimizer.epsilon)
+    try:
+        at_epsilon = optimizer.at(optimizer.epsilon)
+    except LimitError:
+        at_epsilon = None
+        notes.append("the time limit passed before it was known whether ε is feasible")
     if scenario._spec.control.epsilon is None:
         notes.append(f"chose ε = {optimizer.epsilon:g}, about a tenth of ε_max")
     if not all(each.met for each in (answer, at_epsilon, optimizer.largest_epsilon) if each):

@@ -1,18 +1,19 @@
 """Which links conflict, under the k-hop and protocol models and by the user's own list."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from crnopt import _limits
-from crnopt._errors import InputError, suggestion
+from crnopt._errors import InputError, LimitError, suggestion
 from crnopt.scenario.geometry import cartesian, pairs_within, straight_range
 from crnopt.scenario.network import Network
 from crnopt.scenario.spec import InterferenceSpec
 
 _BLOCK_ENTRIES = 2_000_000
+_SAMPLED_LINKS = 50
 
 
 class Link(NamedTuple):
@@ -50,7 +51,7 @@ def _explicit(spec: InterferenceSpec, network: Network, links: Sequence[Link]) -
     known = {f"{a}->{b}" for a, b in network.arcs} | {f"{a}->{a}'" for a in network.nodes} if spec.conflicts else set()
     pairs = []
     for number, pair in enumerate(spec.conflicts):
-        names = ["->".join(network.aliases.get(end.strip(), end.strip()) for end in name.split("->")) for name in pair]
+        names = [network.link_named(name) for name in pair]
         for name in names:
             if name not in known:
                 raise InputError(f"interference.conflicts[{number}]: unknown link {name!r}; {suggestion(name, index)}")
@@ -62,40 +63,54 @@ def _explicit(spec: InterferenceSpec, network: Network, links: Sequence[Link]) -
     return _matrix(first, second, (len(links), len(links)))
 
 
-def conflict_matrix(
-    spec: InterferenceSpec, network: Network, links: Sequence[Link], receivers: Mapping[str, str]
-) -> sparse.csr_array:
+def _pairs_matrix(first: Sequence[int] | np.ndarray, second: Sequence[int] | np.ndarray, size: int) -> sparse.csr_array:
+    """The symmetric matrix that has these pairs and its diagonal."""
+    pairs = _matrix(first, second, (size, size))
+    return (pairs + pairs.T + sparse.eye_array(size, dtype=bool)).tocsr()
+
+
+def _within_range(distance: float, network: Network, names: list[str], used: np.ndarray) -> sparse.csr_array:
+    # A receiver a' with no position of its own stands where a does.
+    known = {*network.nodes, *network.positions}
+    places = [names[node] if names[node] in known else names[node].removesuffix("'") for node in used]
+    points = cartesian(network.positions, places, network.geographic, "the protocol model")
+    radius = straight_range(distance, network.geographic)
+    first, second = used[pairs_within(points, radius, _limits.CONFLICTS // 8, "pairs of nodes in range")].T
+    return _pairs_matrix(first, second, len(names))
+
+
+def conflict_matrix(spec: InterferenceSpec, network: Network, links: Sequence[Link]) -> sparse.csr_array:
     """The symmetric adjacency matrix of the conflict graph G, with an empty diagonal."""
     names = list(dict.fromkeys([*network.nodes, *(link.receiver for link in links)]))
-    index = {name: number for number, name in enumerate(names)}
-    square, shape = (len(names), len(names)), (len(links), len(names))
+    index, shape = {name: number for number, name in enumerate(names)}, (len(links), len(names))
     senders = _matrix(range(len(links)), [index[link.sender] for link in links], shape)
     listeners = _matrix(range(len(links)), [index[link.receiver] for link in links], shape)
     ends = senders + listeners
-    reach = ends
-    if spec.model == "k-hop" and spec.k > 1:
-        pairs = [*network.pairs, *((link.sender, link.receiver) for link in links), *receivers.items()]
-        step = _matrix([index[a] for a, _ in pairs], [index[b] for _, b in pairs], square)
-        step = (step + step.T + sparse.eye_array(len(names), dtype=bool)).tocsr()
+    if spec.range is None:
+        pairs = [*network.pairs, *(link[1:] for link in links)]
+        near = _pairs_matrix([index[a] for a, _ in pairs], [index[b] for _, b in pairs], len(names))
+    else:
+        near = _within_range(spec.range, network, names, np.unique(ends.indices))
+
+    def conflicts_of(rows: slice) -> sparse.csr_array:
+        reach = ends[rows]
         for _ in range(spec.k - 1):
-            before, reach = reach.nnz, _bounded_product(reach, step)
+            before, reach = reach.nnz, _bounded_product(reach, near)
             if reach.nnz == before:
                 break
-    conflicts = _bounded_product(reach, ends.T.tocsr())
-    if spec.model == "protocol":
-        used = sorted({index[end] for link in links for end in link[1:]})
-        stands_for = {name: name if name in network.positions else name.removesuffix("'") for name in names}
-        places = [name if name in network.nodes else stands_for[name] for name in (names[i] for i in used)]
-        points = cartesian(network.positions, places, network.geographic, "the protocol model")
-        radius = straight_range(spec.range or 0.0, network.geographic)
-        first, second = np.array(used)[
-            pairs_within(points, radius, _limits.CONFLICTS // 4, "pairs of nodes in range")
-        ].T
-        near = _matrix(first, second, square)
-        heard = _bounded_product(_bounded_product(senders, (near + near.T).tocsr()), listeners.T.tocsr())
-        conflicts = conflicts + heard + heard.T
+        found = _bounded_product(reach, ends.T.tocsr())
+        for one, other in ((senders, listeners), (listeners, senders)) if spec.range is not None else ():
+            found = found + _bounded_product(_bounded_product(one[rows], near), other.T.tocsr())
+        return found
+
+    if len(links) ** 2 > 2 * _limits.CONFLICTS:  # a sample shows at once when there are far too many
+        sample = conflicts_of(slice(None, None, len(links) // _SAMPLED_LINKS))
+        if (estimate := sample.nnz / sample.shape[0] * len(links) / 2) > 1.2 * _limits.CONFLICTS:
+            raise LimitError(
+                f"too many conflicts: the limit is {_limits.CONFLICTS:,}, and this has about {estimate:,.0f}"
+            )
     listed = _explicit(spec, network, links)
-    conflicts = (conflicts + listed + listed.T).tocsr()
+    conflicts = (conflicts_of(slice(None)) + listed + listed.T).tocsr()
     conflicts.setdiag(False)
     conflicts.eliminate_zeros()
     conflicts.sort_indices()

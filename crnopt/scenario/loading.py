@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from crnopt import _limits
 from crnopt._errors import InputError, one_of
 from crnopt._files import PathLike, blaming, parse_json, read_text, require_shallow
 from crnopt.scenario.scenario import Scenario
@@ -42,6 +43,9 @@ def looks_like_scenario(source: PathLike) -> bool:
 def _parse(text: str) -> Any:
     if text.lstrip().startswith("{"):
         return parse_json(text)
+    # TOML is slow to parse, so its size is screened first.
+    _limits.require_within(len(text), _limits.TOML_BYTES, "characters")
+    _limits.require_within(text.count("[") - _limits.NODES - 2 * _limits.ROUTES, _limits.LINKS, "links")
     require_shallow(text)
     if re.search(r"^[ \t\[]*+(?:[\w\"'-]++[ \t]*+\.[ \t]*+){64}", text, re.MULTILINE):
         raise InputError("a dotted key has more than 64 parts")

@@ -43,6 +43,12 @@ class Network:
             raise InputError(f"the node {name!r} is not connected to the source")
         return _named(name, self.nodes, self.aliases)
 
+    def link_named(self, name: str) -> str:
+        """A link's name with its ends under their own names, not their labels."""
+        sender, arrow, receiver = (part.strip() for part in name.partition("->"))
+        own = self.aliases.get(sender, sender)
+        return own + arrow + (own + "'" if receiver == sender + "'" else self.aliases.get(receiver, receiver))
+
 
 def _named(name: str, nodes: Sequence[str] | Mapping[str, None], aliases: Mapping[str, str]) -> str:
     if aliases.get(name, name) not in nodes:

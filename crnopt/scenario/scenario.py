@@ -48,9 +48,7 @@ class Scenario(Result):
             self._read_network()
             self._read_users()
             self._read_arrivals()
-            self._conflicts: sparse.csr_array = conflict_matrix(
-                self._spec.interference, self._network, self._links, self._receivers
-            )
+            self._conflicts: sparse.csr_array = conflict_matrix(self._spec.interference, self._network, self._links)
 
     def _read_network(self) -> None:
         spec = self._spec
@@ -171,9 +169,8 @@ class Scenario(Result):
                 data[section][key] = self._by_relay(data[section][key], f"{section}.{key}")
         if self._receivers:
             data["secondary"]["receivers"] = self._receivers
-        for pair in data.get("interference", {}).get("conflicts", []) if network.aliases else []:
-            names = ["->".join(network.aliases.get(end.strip(), end.strip()) for end in a.split("->")) for a in pair]
-            data["interference"]["conflicts"][data["interference"]["conflicts"].index(pair)] = names
+        if conflicts := self._spec.interference.conflicts:
+            data["interference"]["conflicts"] = [list(map(network.link_named, pair)) for pair in conflicts]
         if self._traffic:
             arrivals, traffic = data["arrivals"], dict(zip(self.relays, self._traffic[1:], strict=True))
             own = arrivals.pop("relays", {})

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import islice, product
+from itertools import count, islice, product
 
 import numpy as np
 from scipy import sparse
@@ -38,6 +38,7 @@ class ConflictGraph:
     ) -> None:
         self.links, self.adjacency, self.ends = tuple(links), adjacency, ends
         self._wanted, self._deadline = one_of("method", method, METHODS), deadline
+        self._hurried = False
         if self._wanted == "matching" and ends is None:
             raise InputError("the method 'matching' needs node-exclusive interference with no further conflicts")
         closed = (adjacency + sparse.eye_array(len(links), dtype=bool, format="csr")).tocsr()
@@ -71,9 +72,15 @@ class ConflictGraph:
         # Matching takes about a millisecond, so a circuit that is slower than that is of no use.
         budget = NODE_BUDGET // 6 if self.ends is not None and self._wanted == "auto" else NODE_BUDGET
         circuit = compile_circuit(self.class_adjacency, budget, self._deadline)
+        self._hurried = time.monotonic() > self._deadline
         if circuit is None and self._wanted == "circuit":
             raise LimitError(f"the conflict graph does not compile within {budget:,} nodes; the method 'auto' goes on")
         return circuit
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the method is the one that unlimited time would have given."""
+        return self._deadline == math.inf or (bool(self.method) and not self._hurried)
 
     @property
     def method(self) -> str:
@@ -86,7 +93,8 @@ class ConflictGraph:
         if self.circuit:
             return f"circuit of {len(self.circuit.nodes):,} nodes"
         name = "search (branch and bound, or HiGHS with no gap)" if self.method == "search" else self.method
-        return name + (", as the circuit passed its budget" if self._wanted == "auto" else "")
+        cause = "ran out of time" if self._hurried else "passed its budget"
+        return f"{name}, as the circuit {cause}" if self._wanted == "auto" else name
 
     @cached_property
     def listed(self) -> sparse.csr_array:
@@ -169,6 +177,14 @@ class ConflictGraph:
                 return min(clash), link
             taken.add(link)
         return None
+
+    def turns(self, links: Sequence[int]) -> list[np.ndarray]:
+        """Schedules that between them hold each of `links` once, by greedy colouring."""
+        colours, indptr, indices = np.full(len(self.links), -1), self.adjacency.indptr, self.adjacency.indices
+        for link in links:
+            taken = set(colours[indices[indptr[link] : indptr[link + 1]]].tolist())
+            colours[link] = next(colour for colour in count() if colour not in taken)
+        return [np.flatnonzero(colours == colour) for colour in range(colours.max() + 1)]
 
     def independent_sets(self, maximal: bool = False) -> Iterator[tuple[str, ...]]:
         lister = listing.maximal_independent_sets if maximal else listing.independent_sets

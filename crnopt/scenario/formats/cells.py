@@ -66,7 +66,7 @@ def rows_in(text: str) -> list[Row]:
     if not sample:
         raise InputError("the file holds only comments")
     delimiter = declared[1] if declared else _delimiter(sample)
-    _limits.require_within(len(re.findall(r"\n[^\n#%]", text[: 2**23])) - 100, 2 * _limits.LINKS, "rows")
+    _limits.require_within(len(re.findall(r"\n[^\n#%]", text[: 2**23])) - 1000, _limits.LINKS, "rows")
     rows: list[Row] = []
     in_data = False
     lines, open_quote = enumerate(io.StringIO(text), 1), re.compile(rf'(?:^|{re.escape(delimiter)})\s*"[^"]*$')

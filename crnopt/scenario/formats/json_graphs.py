@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from crnopt import _limits
 from crnopt._errors import InputError
 from crnopt._files import blaming, parse_json
 from crnopt.scenario.topology import Topology, label_in, node_name
@@ -38,6 +39,7 @@ def read_json_graph(text: str) -> Topology:
         raise InputError(f"directed: expected true or false, got {graph['directed']!r}")
     topology = Topology(directed=graph.get("directed", False))
     labels = {}
+    _limits.require_within(len(_listed(graph, "nodes")), _limits.NODES, "nodes")
     for index, entry in enumerate(_listed(graph, "nodes")):
         with blaming(f"nodes[{index}]"):
             node = _folded(entry, "a node") if isinstance(entry, dict) else {"id": entry}
