@@ -24,8 +24,8 @@ def _generated(kind: str, size: int, k: int = 2, **more: float) -> crnopt.Scenar
 
 def ratios() -> None:
     header("Work; baseline", "crnopt", "Baseline", "Ratio", "Target", "Met")
-    for size in itertools.count(19):  # the shortest line that takes the baseline over ten seconds
-        scenario = _generated("line", size)
+    for size in itertools.count(22):  # until the baseline takes over ten seconds
+        scenario = _generated("line", size).replace({"secondary.utility": {"kind": "linear"}})
         baseline, optimum = timed(partial(optimum_by_enumeration, scenario))
         if baseline > 10:
             break
@@ -100,9 +100,9 @@ def growth() -> None:
             scenario = max(candidates, key=lambda each: len(each.relays))  # the best connected
             with tempfile.TemporaryDirectory() as folder:
                 scenario.save(path := Path(folder) / "scenario.toml")
-                process = command("solve", str(path), "--time-limit", "40", "--json")
+                process = command("solve", str(path), "--time-limit", "30", "--json")
             result = process.result
-            run = crnopt.simulate(scenario.replace({"control.V": 100}), budget=3)
+            run = crnopt.simulate(scenario.replace({"control.V": 100}), budget=2)
             gap = f"{1 - result['lower'] / result['upper']:.0e}" if "lower" in result else "no bounds in time"
             cells = (run.method.split(" (")[0], duration(process.seconds), f"{process.megabytes:.0f} MB", gap)
             row(

@@ -27,10 +27,10 @@ def _slots(intel_lab: Path | None) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="slots, ratios, commands or growth; all by default")
+    parser.add_argument("parts", nargs="*", help="slots, profile, ratios, commands or growth; all by default")
     parser.add_argument("--intel-lab", type=Path, help="the Intel Berkeley lab's mote_locs.txt")
     arguments = parser.parse_args()
-    parts = {"slots": lambda: _slots(arguments.intel_lab)} | {
+    parts = {"slots": lambda: _slots(arguments.intel_lab), "profile": slots.profile} | {
         name: getattr(programs, name) for name in ("ratios", "commands", "growth")
     }
     if unknown := set(arguments.parts) - parts.keys():

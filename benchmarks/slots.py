@@ -16,6 +16,7 @@ from crnopt.scenario.scenario import Scenario
 from crnopt.schedules.circuit import heaviest_set
 from crnopt.schedules.exact import Chooser, heaviest_weight
 from crnopt.simulation.driving import drive
+from crnopt.simulation.packets import FOLLOWING
 from crnopt.simulation.run import Run
 from crnopt.simulation.twin import InelasticTwin
 from crnopt.theorems.control import choose_system
@@ -107,6 +108,24 @@ def _against_twin() -> None:
         ours.append(crnopt.simulate(scenario, 10 * SLOTS).seconds / (10 * SLOTS))
         theirs.append(elapsed / slots)
     ratio_row("whole slot, line-inelastic; plain twin", statistics.median(ours), statistics.median(theirs), 300)
+
+
+def profile() -> None:
+    """Where line-inelastic's slot goes: the loop as it is, without following packets, and its scheduling alone."""
+    scenario, times = crnopt.load("example:line-inelastic"), dict[str, list[float]]()
+    weights, _ = _weights_along(run := _run(scenario), SLOTS // 2 + np.arange(2000))
+    weights = np.tile(weights, (50, 1))
+    for _ in range(7):
+        for part, following in (("whole slot", 1), ("without packets' time stamps", 0)):
+            run = _run(scenario)
+            run.machine.packets.books[FOLLOWING] = following
+            drive([run], 3 * SLOTS, 1, 1)
+            times.setdefault(part, []).append(run.seconds / run.slots)
+        alone = median_seconds(partial(_schedule_each, run.machine.chooser, weights, np.zeros(len(weights))))
+        times.setdefault("the exact schedule alone", []).append(alone / len(weights))
+    header("Part of a slot, line-inelastic", "Median", "Fastest")
+    for part, seconds in times.items():
+        row(part, duration(statistics.median(seconds)), duration(min(seconds)))
 
 
 def measure(networks: Mapping[str, Scenario]) -> None:
