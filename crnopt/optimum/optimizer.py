@@ -18,7 +18,7 @@ from crnopt._errors import CrnoptError, InfeasibleError, InputError, LimitError,
 from crnopt._numbers import rounded
 from crnopt.optimum.formulation import Formulation, conflict_graph
 from crnopt.optimum.program import FEASIBILITY, Mix, Program
-from crnopt.optimum.solving import SOLVERS, TOLERANCE, Answer, fits_one_lp, solve_program
+from crnopt.optimum.solving import SOLVERS, TOLERANCE, Answer, is_small, solve_program
 from crnopt.scenario.network import hops_from, neighbours_of
 from crnopt.scenario.scenario import Scenario
 from crnopt.schedules.graph import ConflictGraph
@@ -114,7 +114,7 @@ class Optimizer:
         self, program: Program, starts: list[Mix] | None = None, share: float = 1.0, tolerance: float = TOLERANCE
     ) -> Answer:
         numbers = (program.base, program.load, program.caps, program.weights, program.limits, program.room)
-        tolerance = TOLERANCE if fits_one_lp(self.graph) else tolerance  # one LP is exact at no further cost
+        tolerance = TOLERANCE if is_small(self.graph) else tolerance  # a small LP is exact at no further cost
         key = _digest(self._graph_key, self.solver, tolerance, program.effect, program.utility, program.scale, *numbers)
         if key not in self._solved:
             self._solved[key] = _remembered(
@@ -202,7 +202,7 @@ class Optimizer:
 
     def prepare(self) -> None:
         """Where the programs at 0 and at ε take long, solve them side by side."""
-        if fits_one_lp(self.graph):
+        if is_small(self.graph):
             return
         self._room  # noqa: B018 - the other thread needs it too
 

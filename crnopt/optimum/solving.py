@@ -1,6 +1,7 @@
 """Choosing how to solve a program, and holding its answer to the two rechecked bounds."""
 
 import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,8 @@ from crnopt.schedules.graph import ConflictGraph
 
 TOLERANCE = 1e-6  # the bounds have met when they are this close, relatively
 SOLVERS = ("auto", "flow", "generation", "cvxpy")
-_LARGEST_FLOW_LP = 3000  # circuit nodes; past this, column generation is the faster
+_SMALL_CIRCUIT = 3000  # nodes: its flow LP takes about a second
+_THIN_CIRCUIT = 20  # nodes for each class: up to this the flow LP beats column generation, however long the network
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +39,16 @@ class Answer:
         return self.upper - self.lower <= self.tolerance * self.upper + 1e-11 * self.scale_of_value
 
 
-def fits_one_lp(graph: ConflictGraph) -> bool:
-    return len(graph.circuit.nodes) <= _LARGEST_FLOW_LP if graph.circuit else graph.method == "enumeration"
+def is_small(graph: ConflictGraph) -> bool:
+    return len(graph.circuit.nodes) <= _SMALL_CIRCUIT if graph.circuit else graph.method == "enumeration"
+
+
+def _first_solver(graph: ConflictGraph, tolerance: float, deadline: float) -> str:
+    """A large LP that runs out of time leaves nothing, so it is tried only for a full answer with time to spare."""
+    nodes = len(graph.circuit.nodes) if graph.circuit else math.inf
+    has_time = deadline - time.monotonic() > (nodes / 2500) ** 2  # about the seconds that it has been seen to take
+    worthwhile = nodes <= _THIN_CIRCUIT * graph.classes and tolerance == TOLERANCE and has_time
+    return "flow" if is_small(graph) or worthwhile else "generation"
 
 
 def solve_program(
@@ -55,7 +65,7 @@ def solve_program(
         raise InputError(
             f"the solver {solver!r} needs a circuit or a list of schedules, and the method is {graph.method}"
         )
-    first = solver if solver != "auto" else "flow" if fits_one_lp(graph) else "generation"
+    first = solver if solver != "auto" else _first_solver(graph, tolerance, deadline)
     free = np.zeros(len(program.base))
     plan, bound = None, program.bound(free, 0 * program.room, 0.0)
     scale_of_value = float(np.max(program.weights * program.utility(np.minimum(program.caps, 1))))
