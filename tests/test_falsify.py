@@ -33,3 +33,9 @@ def test_own_schedulers_and_claims_are_searched():
         crnopt.falsify(2, claims="objective <= 0.5 * optimum", slots=100, **PATIENT).findings[0].check.id
         == "claim.objective"
     )
+
+
+def test_a_search_that_runs_out_of_time_reports_what_it_tried():
+    result = crnopt.falsify(2, examples=1_000_000, seconds=0.5)
+    assert not result.found
+    assert 1 <= result.findings[0].examples < 1_000_000

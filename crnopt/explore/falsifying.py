@@ -161,7 +161,13 @@ def _run_batch(
         search.attempt(scenario)
 
     with suppress(_Violation, _EndOfBatch):
-        bounds_hold()
+        try:
+            bounds_hold()
+        except hypothesis.errors.FlakyStrategyDefinition as error:
+            # To Hypothesis, stopping within a draw looks like a strategy that changed its mind.
+            if isinstance(error.__context__, _OutOfTime | _EndOfBatch):
+                raise error.__context__ from None
+            raise
 
 
 def _run(
