@@ -11,6 +11,9 @@ from crnopt.optimum.program import Program
 from crnopt.scenario.scenario import Scenario
 from crnopt.schedules.graph import ConflictGraph
 
+# No link carries this. A cap of 1 would tie with a saturated link, and could take the price that belongs to the link.
+_BEYOND_A_LINK = 2.0
+
 
 def conflict_graph(scenario: Scenario, method: str = "auto", deadline: float = math.inf) -> ConflictGraph:
     interference = scenario._spec.interference
@@ -37,7 +40,7 @@ class Formulation:
         self.capped = bool(scenario._traffic) and arrivals != "ignored"
         caps = scenario._admission_caps
         if arrivals == "ignored":
-            caps[1:] = [1.0] * len(scenario.relays)
+            caps[1:] = [_BEYOND_A_LINK] * len(scenario.relays)
         elif self.capped:
             pairs = zip(scenario._traffic, caps, strict=True)
             caps = [each.usable_mean(cap) if arrivals == "unbuffered" else min(each.mean, cap) for each, cap in pairs]
@@ -108,10 +111,8 @@ class Formulation:
             rows, caps = self._elastic_limits
             room = np.maximum(caps - margin * rows.sum(axis=1), 0)
             ones = np.ones(len(scenario.routes))
-            return Program(
-                self.graph, self.effect, base, self.needs, ones, ones, limit_rows=rows, room=room, scale=self.scale
-            )
-        caps = np.clip(self.relay_caps - margin, 0, 1)
+            return replace(self._frame, base=base, caps=_BEYOND_A_LINK * ones, limit_rows=rows, room=room)
+        caps = np.clip(self.relay_caps - margin, 0, _BEYOND_A_LINK)
         weights, utility = np.array(scenario._weights), scenario._utility.weighted(1.0)
         return Program(self.graph, self.effect, base, self.needs[:, 1:], caps, weights, utility, scale=self.scale)
 
