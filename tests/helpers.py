@@ -4,6 +4,7 @@ import itertools
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import networkx
 import numpy as np
@@ -18,6 +19,10 @@ from crnopt.theorems.control import choose_system
 def example(name, **changes):
     """Keys are written with __ for a dot."""
     return crnopt.load(f"example:{name}").replace({key.replace("__", "."): value for key, value in changes.items()})
+
+
+def fault(name):
+    return crnopt.load(Path(__file__).parent / "faults" / f"{name}.toml")
 
 
 def on_network(network, **sections):

@@ -6,7 +6,7 @@ from pathlib import Path
 import networkx
 import numpy as np
 import pytest
-from helpers import assert_feasible, example, on_network, service_of
+from helpers import assert_feasible, example, fault, on_network, service_of
 from hypothesis import given, settings
 
 import crnopt
@@ -144,3 +144,36 @@ def test_a_networkx_graph_is_a_network():
         {"graph": networkx.path_graph(4), "source": 0, "destination": 3}, primary={"min_utility": 0.2}
     )
     assert crnopt.solve(scenario).optimum == pytest.approx(2 * math.log(1.6))
+
+
+@pytest.mark.parametrize("solver", ["flow", "generation", "cvxpy"])
+@pytest.mark.parametrize("most", [4, 1.5])
+def test_a_saturated_link_keeps_its_price(solver, most):
+    # The relay sends in every slot, and more of the link would be worth g′(1) = 1/2.
+    line = {"source": "s", "destination": "d", "links": [["s", "a"], ["a", "d"]]}
+    scenario = on_network(line, primary={"min_utility": 0}, secondary={"max_admission": most})
+    assert crnopt.solve(scenario, solver=solver).prices["a->a'"] == pytest.approx(0.5, abs=1e-4)
+
+
+def test_a_saturated_route_keeps_its_price():
+    network = {"source": "s", "destination": "d", "links": [["s", "a"], ["a", "d"], ["s", "d"]]}
+    routes = [{"path": ["s", "d"], "reward": 0}, {"path": ["s", "a", "d"], "reward": 1}]
+    scenario = on_network(network, model="elastic", primary={"routes": routes, "max_admission": 3})
+    assert crnopt.solve(scenario).prices["s->d"] == pytest.approx(1)
+
+
+def test_generation_closes_in_on_the_corners_of_a_table():
+    assert crnopt.solve(fault("table-utility"), solver="generation").optimum == pytest.approx(73 / 30, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "utility",
+    [{"kind": "linear"}, fault("table-utility").to_dict()["secondary"]["utility"], lambda r: min(r**0.7, 0.3 + r / 5)],
+)
+@pytest.mark.parametrize("seed", range(8))
+def test_generation_agrees_with_the_flow_program_on_straight_pieces(utility, seed):
+    graph = networkx.connected_watts_strogatz_graph(8 + seed, 4 - seed % 3, 0.4, seed=seed)
+    network = {"graph": graph, "source": 0, "destination": 4}
+    scenario = on_network(network, interference={"k": 1 + seed % 2}, secondary={"utility": utility})
+    flow, generation = (crnopt.solve(scenario, solver=solver).optimum for solver in ("flow", "generation"))
+    assert generation == pytest.approx(flow, rel=2e-6)

@@ -3,6 +3,10 @@
 The master has one row for each need, not each link, and its prices stay in a box around the best known. Between two
 solves, a short run of back-pressure on the needs, started at the master's prices, yields schedules that make up for
 each other's shortfalls. That takes tens of solves where one schedule a solve takes thousands.
+
+A utility made of straight pieces leaves most prices open, and the master would swing them from wall to wall of the box.
+So it may also trade a little of each need at the best known price, which holds a price there unless moving it pays
+(du Merle, Villeneuve, Desrosiers and Hansen, 1999). That leeway shrinks to nothing as the bounds close.
 """
 
 import math
@@ -19,6 +23,7 @@ from crnopt.schedules.graph import incidence
 from crnopt.schedules.pricing import Pricer
 
 _FIRST_BOX = 0.02  # as a share of the heaviest link's weight
+_FIRST_LEEWAY, _LAST_LEEWAY = 0.01, 1e-6  # packets a slot
 _COLUMNS_A_NEED = 4
 _STALLED_ROUNDS = 200
 _FOLLOWED_SLOTS = 3000
@@ -40,10 +45,11 @@ class _Generation:
         self.master = Master(replace(program, base=program.base - self.usual), np.ones(1), np.ones(1), rates)
         self.add_columns([np.zeros(0, np.int64)])  # idling, which is never dropped
         needs = self.master.needs
-        # A need may be bought at the box's upper price or sold at its lower one.
+        # A need may be bought at the box's upper price or sold at its lower one; and within the leeway, at its centre.
         trades = sparse.eye_array(self.master.shared_rows + 1, needs)
-        self.master.model.add_columns(sparse.hstack([-trades, trades]), np.zeros(2 * needs), np.zeros(2 * needs))
-        self.trades = np.arange(self.master.model.columns - 2 * needs, self.master.model.columns)
+        self.master.model.add_columns(sparse.hstack([-trades, trades] * 2), np.zeros(4 * needs), np.zeros(4 * needs))
+        self.trades = np.arange(self.master.model.columns - 4 * needs, self.master.model.columns)
+        self.leeway = _FIRST_LEEWAY if program.utility.alpha == 0 and len(rates) > 1 else 0.0
         self.first_schedule = self.master.model.columns
         self.box = _FIRST_BOX * max(float((program.pricing @ relaxed.prices).max()), 1e-3 * self.master.unit)
 
@@ -140,8 +146,9 @@ class _Generation:
             mean_prices = self.herd(rates, prices, gap, max(master.needs, 50) * (1 if latest else 2))
             self.price(mean_prices, limit_prices)
             centre = self.bound.prices
-            box = np.concatenate([-(centre + self.box), np.maximum(centre - self.box, 0)]) / master.unit
-            master.model.change_columns(self.trades, box, np.full(len(box), math.inf))
+            box = np.concatenate([-(centre + self.box), np.maximum(centre - self.box, 0), -centre, centre])
+            most = np.repeat([math.inf, self.leeway], 2 * master.needs)
+            master.model.change_columns(self.trades, box / master.unit, most)
             if self.time_left() <= 0 or not master.model.run(self.time_left()):
                 break
             values = master.model.values()
@@ -153,15 +160,16 @@ class _Generation:
             used = np.flatnonzero(shares > 0)
             latest = [(shares[used], [self.pool[each] for each in used])]
             self.keep(program.plan(rates, np.ones(self.links) * math.inf, *latest[0]))
-            modelled = program.worth(rates) + master.unit * box @ values[self.trades]
+            modelled = program.worth(rates) + box @ values[self.trades]
             own_gap = self.price(prices, limit_prices) - modelled
             if self.is_within(tolerance):
                 return
-            gap = max(own_gap, self.bound.value - modelled, tolerance * self.bound.value / 10)
-            if self.box * values[self.trades].sum() > max(own_gap, self.bound.value - modelled, 1e-13):
-                self.box = min(
-                    2 * self.box, 1e6 * master.unit
-                )  # the box holds the master back more than its columns do
+            hoped, enough = self.bound.value - modelled, tolerance * self.bound.value
+            gap = max(own_gap, hoped, enough / 10)
+            if self.box * values[self.trades[: 2 * master.needs]].sum() > max(own_gap, hoped, 1e-13):
+                self.box = min(2 * self.box, 1e6 * master.unit)  # it holds the master back more than the columns do
+            if hoped < enough / 4 or own_gap / 3 < hoped < 0.01 * self.box * self.leeway * master.needs:
+                self.leeway = self.leeway / 4 if self.leeway > _LAST_LEEWAY else 0.0
             self.thin(prices, shares)
             master.refine(rates, max(1e-6, 0.1 * math.sqrt(gap / master.unit / len(rates))))
             narrowest, stalled = (gap, 0) if gap < 0.95 * narrowest else (narrowest, stalled + 1)

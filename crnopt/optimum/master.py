@@ -36,17 +36,27 @@ class Master:
         self._centres: np.ndarray = self._caps / 2 if guess is None else guess
         self._steps = self._caps / (8 if guess is None else 100)
         self._pieces = 1 if program.utility.is_linear else len(_OFFSETS) - 1
-        count = len(self._caps)
+        self._knots, count = self._laid_knots(), len(self._caps)
         rates = sparse.vstack([program.load, sparse.csr_array(program.limits), sparse.csr_array((len(lower), count))])
         self.model.add_columns(rates.tocsc()[:, np.repeat(np.arange(count), self._pieces)], *self._broken_lines())
         self.rate_columns = self.model.columns
 
+    def _laid_knots(self) -> np.ndarray:
+        """A row for each rate. A utility that is itself a broken line keeps its own corners, all of those near by."""
+        knots = self._centres[:, None] + self._steps[:, None] * _OFFSETS
+        if self.program.utility.points:
+            # A chord across a corner errs in proportion to its length, not to its square, and so never closes in.
+            corners, places = np.append(self.program.utility.table[0], math.inf), np.sign(_OFFSETS).astype(int)
+            found, middle = np.searchsorted(corners, knots), len(_HALF)
+            apart = np.maximum(places * (found - found[:, [middle]]), np.abs(np.arange(len(places)) - middle))
+            knots = corners[np.clip(found[:, [middle]] + places * apart, 0, len(corners) - 1)]
+        return np.clip(knots, 0, self._caps[:, None])
+
     def _broken_lines(self) -> tuple[np.ndarray, np.ndarray]:
         """Each piece's slope and length."""
-        program = self.program
+        program, knots = self.program, self._knots
         if self._pieces == 1:
             return program.weights * program.utility.weight / self.unit, self._caps
-        knots = np.clip(self._centres[:, None] + self._steps[:, None] * _OFFSETS, 0, self._caps[:, None])
         lengths = np.diff(knots)
         chords = np.diff(program.utility(knots)) / np.maximum(lengths, 1e-300)
         # A short chord's slope would be lost to rounding.
@@ -68,6 +78,9 @@ class Master:
         if self._pieces == 1 or np.all((self._steps <= finest) & (moved <= 4 * finest)):
             return False
         self._steps = np.maximum(np.where(moved <= 4.001 * self._steps, self._steps / 4, moved / 6), finest)
-        self._centres = rates
+        self._centres, before = rates, self._knots
+        self._knots = self._laid_knots()
+        if np.array_equal(before, self._knots):
+            return False
         self.model.change_columns(np.arange(self.rate_columns), *self._broken_lines())
         return True
