@@ -49,3 +49,8 @@ def test_files_of_format_1_open_whole():
     assert [
         {"point": number} | row for number, row in enumerate(crnopt.load_sweep(STORED / "sweep-1.jsonl").rows)
     ] == saved
+
+
+def test_a_certificate_of_format_2_opens_whole():
+    proof = crnopt.check(STORED / "certificate-2.json")
+    assert (proof.case, proof.lower, proof.upper) == ("as written", 1 / 10, 1 / 3)

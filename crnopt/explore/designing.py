@@ -3,12 +3,13 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from crnopt._display import Result, Table, shown
 from crnopt._errors import InputError
 from crnopt._numbers import rounded, to_digits
+from crnopt.optimum.bracket import UNDECIDED, Bracket
 from crnopt.optimum.optimizer import Optimizer, deadline_after
 from crnopt.scenario.loading import ScenarioLike, load
 from crnopt.scenario.scenario import Scenario
@@ -37,7 +38,8 @@ class Parameters:
 class Design(Result):
     """`guaranteed` follows from the theorems, and is None with a `reason` when no values do.
 
-    `measured` met the same demands in one simulation, and is not guaranteed; None if none was found in time.
+    `measured` met the same demands in one simulation, and is not guaranteed; None if none was found in time. Gaps
+    are to `optimum`, which is attainable; finite transport buffers may allow up to `optimum_upper`.
     """
 
     optimum: float
@@ -45,6 +47,7 @@ class Design(Result):
     guaranteed: Parameters | None
     reason: str | None
     measured: Parameters | None
+    optimum_upper: float | None = None
 
     def _fields(self) -> dict[str, Any]:
         return asdict(self)
@@ -66,6 +69,7 @@ class Design(Result):
             for key, label in labels.items()
         ]
         asked: list[tuple[str, object]] = [("optimum", self.optimum), ("wanted gap", self.gap)]
+        asked += [("buffers may allow", self.optimum_upper)] if self.optimum_upper else []
         asked += [("no guarantee", self.reason)] if self.reason else []
         asked += [] if self.measured else [("not measured", "no simulation met the demands in the time allowed")]
         return [Table("Design", asked), Table("Parameters", rows, ("", "guaranteed", "measured, not guaranteed"))]
@@ -187,21 +191,26 @@ def design(
         for key, value in (("max_buffer", max_buffer), ("max_delay", max_delay))
     )
     gap, optimizer = _positive("gap", gap), Optimizer(scenario)
-    optimum = optimizer.optimum.lower
+    bracket = Bracket(optimizer)
+    basis, optimum = bracket.basis, bracket.optimum
+    if optimum is None:
+        raise InputError(f"there is no optimum to design for: {UNDECIDED}")
     gap = _positive("gap", gap * optimum if relative else min(gap, 1e100))
+    unpromised = max(optimum - basis.optimum.upper, 0.0)  # what only the transport buffers allow
     if not all(traffic.is_iid for traffic in scenario._traffic) or scenario._spec.control.scheduler != "exact":
         outcome: Parameters | str = "the theorems need exact scheduling, and arrivals that are i.i.d."
+    elif basis is not optimizer or unpromised >= gap:
+        outcome = "the theorems count on no transport buffer, and without one the optimum is too far off"
     elif optimizer.largest_epsilon.lower < 1e-8:
         outcome = "ε_max is 0: the rates asked for leave no room for an ε"
     else:
-        outcome = (_guaranteed_elastic if scenario._elastic else _guaranteed_inelastic)(optimizer, gap, buffer, delay)
+        guaranteed = _guaranteed_elastic if scenario._elastic else _guaranteed_inelastic
+        outcome = guaranteed(optimizer, gap - unpromised, buffer, delay)
+        outcome = outcome if isinstance(outcome, str) else replace(outcome, gap=outcome.gap + unpromised)
     if isinstance(outcome, Parameters) and outcome.gap > gap * (1 + 1e-9):
         outcome = "the gap is smaller than the precision of the optimum"
     if seconds:
         simulate(scenario.replace({"control.V": 1}), 1)  # compiling is not charged to the search
     measured = _measured(scenario, optimum, gap, buffer, delay, seconds) if seconds else None
-    return (
-        Design(optimum, gap, None, outcome, measured)
-        if isinstance(outcome, str)
-        else Design(optimum, gap, outcome, None, measured)
-    )
+    promise, reason = (None, outcome) if isinstance(outcome, str) else (outcome, None)
+    return Design(optimum, gap, promise, reason, measured, bracket.upper if bracket.is_open else None)

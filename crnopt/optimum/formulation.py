@@ -3,12 +3,14 @@
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from crnopt.optimum.program import Program
 from crnopt.scenario.scenario import Scenario
+from crnopt.scenario.traffic import Traffic
 from crnopt.schedules.graph import ConflictGraph
 
 # No link carries this. A cap of 1 would tie with a saturated link, and could take the price that belongs to the link.
@@ -23,28 +25,39 @@ def conflict_graph(scenario: Scenario, method: str = "auto", deadline: float = m
     return ConflictGraph(scenario.links, scenario._conflicts, ends, method, deadline)
 
 
+class Caps(NamedTuple):
+    """The most that the primary user and each relay can have admitted, and whether arrivals set that."""
+
+    rates: tuple[float, ...]
+    by_arrivals: bool = True
+
+
+def unbuffered_caps(scenario: Scenario) -> Caps:
+    """What the theorems compare with: μ_M and A_M, or with random arrivals E[min(E, cap)]."""
+    if not scenario._traffic:
+        return Caps(tuple(scenario._admission_caps), False)
+    return Caps(tuple(map(Traffic.usable_mean, scenario._traffic, scenario._admission_caps)))
+
+
+def printed_caps(scenario: Scenario) -> Caps:
+    """The paper's reading, under which neither arrivals nor A_M limit anything."""
+    return Caps((scenario.max_admission, *[_BEYOND_A_LINK] * len(scenario.relays)), False)
+
+
 class Formulation:
     """The needs that a rate vector puts on the links. `needs @ rates` is what `effect @ flows` must cover.
 
     Inelastic: the rates are the primary user's and each relay's; the needs are a net outflow from the source and from
     each relay, then each secondary link. Elastic: the rates are the routes' λ_k; the needs are the links themselves.
 
-    `arrivals` says what caps the admitted load: "unbuffered" E[min(E, cap)], "any buffer" min(mean, cap), or
-    "ignored", the paper's reading, under which not even A_M does.
+    `caps` limit the admitted loads, the primary user's first. With random arrivals they leave room for ε too.
     """
 
-    def __init__(
-        self, scenario: Scenario, graph: ConflictGraph, arrivals: str = "unbuffered", scale: float = 1.0
-    ) -> None:
+    def __init__(self, scenario: Scenario, graph: ConflictGraph, caps: Caps | None = None, scale: float = 1.0) -> None:
         self.scenario, self.graph, self.scale = scenario, graph, scale
-        self.capped = bool(scenario._traffic) and arrivals != "ignored"
-        caps = scenario._admission_caps
-        if arrivals == "ignored":
-            caps[1:] = [_BEYOND_A_LINK] * len(scenario.relays)
-        elif self.capped:
-            pairs = zip(scenario._traffic, caps, strict=True)
-            caps = [each.usable_mean(cap) if arrivals == "unbuffered" else min(each.mean, cap) for each, cap in pairs]
-        self.primary_cap, self.relay_caps = float(caps[0]), np.array(caps[1:], dtype=float)
+        self.caps = caps or unbuffered_caps(scenario)
+        self.capped = self.caps.by_arrivals
+        self.primary_cap, self.relay_caps = float(self.caps.rates[0]), np.array(self.caps.rates[1:], dtype=float)
 
     @cached_property
     def effect(self) -> sparse.csr_array:

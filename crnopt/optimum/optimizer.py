@@ -16,7 +16,7 @@ import numpy as np
 
 from crnopt._errors import CrnoptError, InfeasibleError, InputError, LimitError, one_of
 from crnopt._numbers import rounded
-from crnopt.optimum.formulation import Formulation, conflict_graph
+from crnopt.optimum.formulation import Caps, Formulation, conflict_graph
 from crnopt.optimum.program import FEASIBILITY, Mix, Program
 from crnopt.optimum.solving import SOLVERS, TOLERANCE, Answer, is_small, solve_program
 from crnopt.scenario.network import hops_from, neighbours_of
@@ -90,20 +90,24 @@ class Optimizer:
             lambda: conflict_graph(scenario, method, share_of(deadline, 0.4)),
             lambda graph: graph.is_settled,
         )
-        self._pose("unbuffered", 1.0)
+        self._pose(None, 1.0)
 
-    def _pose(self, arrivals: str, scale: float) -> None:
-        self.formulation = Formulation(self.scenario, self.graph, arrivals, scale)
+    def _pose(self, caps: Caps | None, scale: float) -> None:
+        self.formulation = Formulation(self.scenario, self.graph, caps, scale)
         self._solved: dict[str, Answer] = {}
         self._programs: dict[float, Program] = {}
 
-    def variant(self, arrivals: str = "unbuffered", scale: float = 1.0, deadline: float | None = None) -> "Optimizer":
+    def variant(self, caps: Caps | None = None, scale: float = 1.0, deadline: float | None = None) -> "Optimizer":
         """The same conflict graph under another Formulation."""
         other = Optimizer.__new__(Optimizer)  # not a copy, which would bring this one's cached answers
         other.scenario, other.solver, other.deadline = self.scenario, self.solver, deadline or self.deadline
         other.graph, other._graph_key = self.graph, self._graph_key
-        other._pose(arrivals, scale)
+        other._pose(caps, scale)
         return other
+
+    def under(self, caps: Caps) -> "Optimizer":
+        """This optimizer if the caps are its own, so that nothing is solved twice."""
+        return self if caps == self.formulation.caps else self.variant(caps)
 
     def _program_at(self, epsilon: float) -> Program:
         if epsilon not in self._programs:
@@ -174,9 +178,14 @@ class Optimizer:
             message += f" (min_utility can be at most {float(utility(rate)):.6g})"
         if formulation.primary_cap < largest.upper:
             message += "; the primary user's arrivals set that limit"
-            if min(scenario._traffic[0].mean, scenario.max_admission) >= wanted and scenario._traffic[0].buffer:
-                message += ", as the optimum counts on no transport buffer"
         raise InfeasibleError(f"{scenario.name}: {message}" if scenario.name else message)
+
+    @cached_property
+    def is_feasible(self) -> bool:
+        try:
+            return bool(self.carrier)
+        except InfeasibleError:
+            return False
 
     @property
     def optimum(self) -> Answer:

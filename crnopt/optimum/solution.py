@@ -1,5 +1,6 @@
 """`solve`, and its result under the user's names."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,8 +9,11 @@ import numpy as np
 from crnopt._display import Result, Table
 from crnopt._errors import InfeasibleError, LimitError
 from crnopt._files import PathLike
+from crnopt.optimum.bracket import UNDECIDED, Bracket
+from crnopt.optimum.formulation import Caps
 from crnopt.optimum.optimizer import Optimizer, deadline_after
 from crnopt.optimum.program import Plan
+from crnopt.optimum.solving import TOLERANCE, Answer
 from crnopt.scenario.loading import ScenarioLike, load
 from crnopt.scenario.scenario import Scenario
 
@@ -40,9 +44,13 @@ def time_sharing_table(shares: list[Share]) -> Table:
 class Solution(Result):
     """The optimum of Λ_I or Λ_E, and what achieves it.
 
-    `lower` is the worth of `time_sharing`, and `upper` follows from `prices`; both were recomputed outside the solver.
-    `optimum` is None when a time limit kept them from meeting. `optimum_epsilon` is None then too, or when ε is above
-    `epsilon_max`. With random arrivals, `optimum_any_buffer` bounds what any transport buffer could give.
+    `lower` is the worth of `time_sharing` and `upper` follows from prices; both were recomputed outside the solver, and
+    both allow for the scenario's transport buffers. Finite buffers can leave them apart, and `optimum` is then the
+    attainable end. It is None when a time limit passed first, or when the buffers leave it open whether the primary
+    minimum can be met; `lower` is then −∞. `optimum_any_buffer` bounds what any buffers could give, if that is more.
+
+    `optimum_epsilon` and `epsilon_max` are the theorems', which count on no buffer. `optimum_epsilon` is None when ε is
+    above `epsilon_max`, or time ran out.
     """
 
     scenario: Scenario
@@ -80,8 +88,13 @@ class Solution(Result):
             at_epsilon = f"{self.lower_epsilon:.9g} to {self.upper_epsilon:.9g}"
         elif at_epsilon is None:
             at_epsilon = "ε is above ε_max"
+        optimum: object = self.optimum
+        if optimum is None:
+            optimum = "not known: " + (UNDECIDED if self.lower == -math.inf else "the bounds have not met")
+        elif not self.bounds_met:
+            optimum = f"at least {self.optimum:.6g}; the finite transport buffers may allow more"
         rows = [
-            (goal, self.optimum if self.bounds_met else "not known: the bounds have not met"),
+            (goal, optimum),
             ("proven bounds", f"{self.lower:.10g} to {self.upper:.10g}"),
             *([("with any buffer, at most", self.optimum_any_buffer)] if self.optimum_any_buffer else []),
             (f"at ε = {self.epsilon:g}", at_epsilon),
@@ -124,44 +137,67 @@ def _path_flows(scenario: Scenario, flows: np.ndarray) -> np.ndarray:
     return kept
 
 
-def solution_of(optimizer: Optimizer) -> Solution:
-    optimizer.prepare()
-    scenario, formulation, answer = optimizer.scenario, optimizer.formulation, optimizer.optimum
-    relays, rates, notes = len(scenario.relays), answer.plan.rates, list(scenario.notes)
-    if scenario._elastic:
-        flows = formulation.needs @ rates
+def _at_epsilon(optimizer: Optimizer, notes: list[str]) -> dict[str, Any]:
+    """The fields that belong to the theorems' comparison."""
+    epsilon, answer, largest = optimizer.scenario._spec.control.epsilon or 0.0, None, None
+    if not optimizer.is_feasible:
+        notes.append("the theorems count on no transport buffer, and without one no ε leaves the primary minimum met")
     else:
+        optimizer.prepare()
+        try:
+            answer = optimizer.at(optimizer.epsilon)
+        except LimitError:
+            notes.append("the time limit passed before it was known whether ε is feasible")
+        if not epsilon:
+            notes.append(f"chose ε = {optimizer.epsilon:g}, about a tenth of ε_max")
+        epsilon, main, largest = optimizer.epsilon, optimizer.optimum, optimizer.largest_epsilon
+        if not all(each.met for each in (main, answer, largest) if each):
+            notes.append("the time limit passed before all bounds met; ε_max is the best proven value")
+    return {
+        "epsilon": epsilon,
+        "epsilon_max": largest.lower if largest else 0.0,
+        "optimum_epsilon": answer.lower if answer and answer.met else None,
+        "lower_epsilon": answer.lower if answer else None,
+        "upper_epsilon": answer.upper if answer else None,
+    }
+
+
+def _with_any_buffer(optimizer: Optimizer, attained: Answer | None) -> float | None:
+    scenario = optimizer.scenario
+    if not scenario._traffic:
+        return None
+    pairs = zip(scenario._traffic, scenario._admission_caps, strict=True)
+    most = optimizer.under(Caps(tuple(min(traffic.mean, cap) for traffic, cap in pairs))).optimum.upper
+    return most if attained is None or most > attained.upper * (1 + TOLERANCE) else None
+
+
+def solution_of(optimizer: Optimizer, bracket: Bracket) -> Solution:
+    scenario, formulation = optimizer.scenario, bracket.basis.formulation
+    relays, notes = len(scenario.relays), list(scenario.notes)
+    at_epsilon, attained = _at_epsilon(optimizer, notes), bracket.attained
+    answer = attained or bracket.ceiling.optimum
+    if scenario._elastic:
+        flows = formulation.needs @ answer.plan.rates
+    elif attained:
         flows = _path_flows(scenario, answer.plan.flows)
-        flows[-relays:] = rates
-    try:
-        at_epsilon = optimizer.at(optimizer.epsilon)
-    except LimitError:
-        at_epsilon = None
-        notes.append("the time limit passed before it was known whether ε is feasible")
-    if scenario._spec.control.epsilon is None:
-        notes.append(f"chose ε = {optimizer.epsilon:g}, about a tenth of ε_max")
-    if not all(each.met for each in (answer, at_epsilon, optimizer.largest_epsilon) if each):
-        notes.append("the time limit passed before all bounds met; ε_max is the best proven value")
-    any_buffer = optimizer.variant("any buffer").optimum.upper if scenario._traffic else None
+        flows[-relays:] = answer.plan.rates
+    else:
+        flows = np.zeros(len(scenario.links))
     prices = np.maximum(formulation.effect.T @ answer.bound.prices, 0)
     return Solution(
         scenario=scenario,
-        optimum=answer.lower if answer.met else None,
-        lower=answer.lower,
-        upper=answer.upper,
-        bounds_met=answer.met,
-        epsilon=optimizer.epsilon,
-        epsilon_max=optimizer.largest_epsilon.lower,
-        optimum_epsilon=at_epsilon.lower if at_epsilon and at_epsilon.met else None,
-        lower_epsilon=at_epsilon.lower if at_epsilon else None,
-        upper_epsilon=at_epsilon.upper if at_epsilon else None,
-        optimum_any_buffer=any_buffer if any_buffer and any_buffer > answer.upper * (1 + 1e-6) else None,
-        primary_rate=float(rates.sum()) if scenario._elastic else scenario.min_rate,
-        route_rates=rates.tolist() if scenario._elastic else [],
+        optimum=bracket.optimum,
+        lower=bracket.lower,
+        upper=bracket.upper,
+        bounds_met=answer.met and bracket.ceiling.optimum.met and not bracket.is_open,
+        **at_epsilon,
+        optimum_any_buffer=_with_any_buffer(optimizer, attained),
+        primary_rate=float(answer.plan.rates.sum()) if scenario._elastic else scenario.min_rate * bool(attained),
+        route_rates=answer.plan.rates.tolist() if scenario._elastic else [],
         secondary_rates=dict(zip(scenario.relays, flows[-relays:].tolist(), strict=True)),
         flows=dict(zip(scenario.links, flows.tolist(), strict=True)),
         prices=dict(zip(scenario.links, prices.tolist(), strict=True)),
-        time_sharing=time_sharing(answer.plan, scenario.links),
+        time_sharing=time_sharing(answer.plan, scenario.links) if attained else [],
         method=optimizer.graph.description,
         solver=answer.solver,
         notes=notes,
@@ -183,14 +219,15 @@ def solve(
     `solver` is "auto", "flow", "generation" or "cvxpy". After `time_limit` seconds the best proven bounds are returned.
     """
     optimizer = Optimizer(load(scenario), method, solver, deadline_after(time_limit))
+    bracket = Bracket(optimizer)
     if certificate is None:
-        return solution_of(optimizer)
+        return solution_of(optimizer, bracket)
     from crnopt.optimum.certificates.prover import write_certificate, write_refutation
 
     try:
-        solution = solution_of(optimizer)
+        solution = solution_of(optimizer, bracket)
     except InfeasibleError:
-        write_refutation(optimizer, certificate)
+        write_refutation(bracket.ceiling, certificate)
         raise
-    write_certificate(optimizer, certificate)
+    write_certificate(bracket, certificate)
     return solution

@@ -201,7 +201,19 @@ class Scenario(Result):
             ("links", len(self.links)),
             ("conflicts", self._conflicts.nnz // 2),
         ]
-        return [Table(f"Scenario {self.name}".strip(), rows + ([("routes", len(self.routes))] if self.routes else []))]
+        if self._elastic:
+            rows.append(("routes", ", ".join(f"{'-'.join(r.path)} (reward {r.reward:g})" for r in self.routes)[:300]))
+        else:
+            rows += [("routes", len(self.routes))] if self.routes else []
+            utility = self._spec.secondary.utility
+            rows += [("primary minimum", self.min_rate), ("secondary utility", utility.kind if utility else "log")]
+        for user, sources in (("primary", self._traffic[:1]), ("secondary", self._traffic[1:])):
+            kinds = dict.fromkeys(
+                f"{each.spec.kind} with mean {each.mean:.6g} and buffer {each.buffer:g}".replace(" inf", " unlimited")
+                for each in sources
+            )
+            rows += [(f"{user} arrivals", "; ".join(kinds)[:300])] if kinds else []
+        return [Table(f"Scenario {self.name}".strip(), rows)]
 
 
 def _saved(traffic: Traffic) -> dict[str, Any]:

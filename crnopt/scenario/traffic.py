@@ -46,6 +46,13 @@ class Traffic:
         """e = E[min(E, cap)]: what can be admitted with no transport buffer."""
         return float(np.dot(*self.capped(cap)))
 
+    def admissible_range(self, cap: float) -> tuple[float, float]:
+        """The rate that can surely be admitted through this buffer, and the rate that surely cannot be passed."""
+        bare, whole = self.usable_mean(cap), min(self.mean, cap)
+        if math.isclose(bare, whole, rel_tol=1e-12):
+            return bare, bare
+        return whole if self.buffer == math.inf else bare, whole if self.buffer else bare
+
 
 def _recorded(path: Path, notes: list[str]) -> list[float]:
     lines = [(number, line.strip()) for number, line in enumerate(read_text(path, notes).splitlines(), 1)]

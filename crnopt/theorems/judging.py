@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from crnopt._errors import InfeasibleError, InputError, suggestion
+from crnopt.optimum.formulation import Caps, printed_caps
 from crnopt.optimum.optimizer import Optimizer, deadline_after
 from crnopt.scenario.scenario import Scenario
 from crnopt.simulation.custom import Scheduler
@@ -37,7 +38,7 @@ class Judge:
     ) -> None:
         self.scenario, self.notes, self._time_limit = scenario, list(scenario.notes), time_limit
         self._true = Optimizer(scenario, method, deadline=deadline_after(time_limit))
-        self.optimizer = self._true.variant("ignored") if as_printed else self._true
+        self.optimizer = self._true.variant(printed_caps(scenario)) if as_printed else self._true
         epsilon = self.optimizer.epsilon
         if scenario._spec.control.epsilon is None:
             self.notes.append(f"chose ε = {epsilon:g}, about a tenth of ε_max")
@@ -83,9 +84,9 @@ class Judge:
             return "the mean arrivals are inside the capacity region, and the paper assumes they are outside"
         return None
 
-    def _fresh(self, arrivals: str = "unbuffered") -> Optimizer:
+    def _fresh(self, caps: Caps | None = None) -> Optimizer:
         """An optimizer whose time limit starts now, for the questions that come up after the runs."""
-        return self.optimizer.variant(arrivals, deadline=deadline_after(self._time_limit))
+        return self.optimizer.variant(caps, deadline=deadline_after(self._time_limit))
 
     @cached_property
     def _printed(self) -> Promise | None:
@@ -93,7 +94,7 @@ class Judge:
         if self.setting.as_printed:
             return None
         differs = self.scenario._traffic or (self.scenario.max_secondary_admission < 1 and not self.scenario._elastic)
-        answer = self._fresh("ignored").required_at(self.setting.epsilon) if differs else self.answer
+        answer = self._fresh(printed_caps(self.scenario)).required_at(self.setting.epsilon) if differs else self.answer
         return Promise.of(statement_for(replace(self.setting, as_printed=True)), answer)
 
     def theorem_checks(self, runs: Runs, beside_printed: bool = True) -> list[Check]:

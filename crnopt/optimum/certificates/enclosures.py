@@ -73,23 +73,35 @@ def most_profit(utility: Utility, price: Fraction, cap: Fraction) -> Fraction:
     return worth(utility, contact).high - price * contact + rise
 
 
-def usable_mean(traffic: Traffic, cap: Fraction) -> Enclosure:
-    """E[min(E, cap)]."""
-    spec = traffic.spec
-    rate = exact(spec.rate or 0.0)
-    if spec.kind == "poisson":
-        term, shortfall = iv.exp(-_interval(rate)), iv.mpf(0)
-        for count in range(math.ceil(cap)):
-            shortfall += term * _interval(cap - count)
-            term = term * _interval(rate) / (count + 1)
-        low, high = _enclosure(_interval(cap) - shortfall)
-        return Enclosure(max(low, Fraction(0)), high)
-    sizes = list(map(exact, spec.values or traffic.sizes))
+def _amounts(traffic: Traffic) -> list[tuple[Fraction, Fraction]]:
+    """What a slot can bring, with its probability. Not for Poisson arrivals."""
+    spec, sizes = traffic.spec, list(map(exact, traffic.spec.values or traffic.sizes))
     if spec.kind == "bernoulli":
-        odds = [1 - rate, rate]
+        odds = [1 - exact(spec.rate or 0.0), exact(spec.rate or 0.0)]
     elif spec.on and spec.off:
         odds = [exact(spec.off), exact(spec.on)]
     else:
         odds = list(map(exact, spec.probabilities or [1] * len(sizes)))
-    mean = sum(min(size, cap) * share for size, share in zip(sizes, odds, strict=True)) / sum(odds, Fraction(0))
-    return Enclosure(mean, mean)
+    total = sum(odds, Fraction(0))
+    return [(size, share / total) for size, share in zip(sizes, odds, strict=True)]
+
+
+def _capped_poisson_mean(rate: Fraction, cap: Fraction) -> Enclosure:
+    term, shortfall = iv.exp(-_interval(rate)), iv.mpf(0)
+    for count in range(math.ceil(cap)):
+        shortfall += term * _interval(cap - count)
+        term = term * _interval(rate) / (count + 1)
+    low, high = _enclosure(_interval(cap) - shortfall)
+    return Enclosure(max(low, Fraction(0)), high)
+
+
+def admissible_rate(traffic: Traffic, cap: Fraction, buffer: float) -> Enclosure:
+    """The most that can be admitted: E[min(E, cap)] with no buffer, min(mean, cap) with an unlimited one."""
+    if traffic.spec.kind == "poisson":
+        mean = exact(traffic.spec.rate or 0.0)
+        bare = _capped_poisson_mean(mean, cap)
+    else:
+        amounts = _amounts(traffic)
+        mean = sum((size * share for size, share in amounts), Fraction(0))
+        bare = Enclosure(*[sum((min(size, cap) * share for size, share in amounts), Fraction(0))] * 2)
+    return Enclosure(min(mean, cap) if buffer == math.inf else bare.low, min(mean, cap) if buffer else bare.high)

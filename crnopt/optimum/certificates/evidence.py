@@ -7,7 +7,7 @@ from itertools import combinations
 import networkx
 
 from crnopt._numbers import exact
-from crnopt.optimum.certificates.enclosures import Enclosure, most_profit, rate_worth, usable_mean, worth
+from crnopt.optimum.certificates.enclosures import Enclosure, admissible_rate, most_profit, rate_worth, worth
 from crnopt.optimum.certificates.heaviest import heaviest_weight
 from crnopt.scenario.scenario import Scenario
 
@@ -26,9 +26,13 @@ def require(condition: object, otherwise: str) -> None:
 
 
 class ExactScenario:
-    """Rates are keyed by relay (inelastic) or by a route's number. Caps are keyed by sender: the source or a relay."""
+    """Rates are keyed by relay (inelastic) or by a route's number. Caps are keyed by sender: the source or a relay.
 
-    def __init__(self, scenario: Scenario) -> None:
+    A plan must keep within a cap's low end, and prices pay for its high end. Unless `buffered`, the scenario's
+    transport buffers are taken to be 0.
+    """
+
+    def __init__(self, scenario: Scenario, buffered: bool = True) -> None:
         self.scenario = scenario
         self.index = {name: number for number, name in enumerate(scenario.links)}
         indptr, indices = scenario._conflicts.indptr, scenario._conflicts.indices
@@ -36,7 +40,8 @@ class ExactScenario:
         self.minimum = rate_worth(scenario._primary_utility, exact(scenario._spec.primary.min_utility or 0.0))
         caps = [Enclosure(exact(cap), exact(cap)) for cap in scenario._admission_caps]
         if scenario._traffic:
-            caps = [usable_mean(traffic, cap.low) for traffic, cap in zip(scenario._traffic, caps, strict=True)]
+            pairs = zip(scenario._traffic, caps, strict=True)
+            caps = [admissible_rate(traffic, cap.low, traffic.buffer if buffered else 0) for traffic, cap in pairs]
         senders = (scenario.source, *scenario.relays)
         # A backlogged elastic relay takes its rewards whatever A_M is.
         self.caps = dict(zip(senders, caps[:1] if scenario._elastic and not scenario._traffic else caps, strict=False))
@@ -44,6 +49,20 @@ class ExactScenario:
             str(k): {f"{a}->{b}": Fraction(1) for a, b in route.hops}
             | {f"{a}->{a}'": exact(route.reward) for a in route.relays}
             for k, route in enumerate(scenario.routes if scenario._elastic else ())
+        }
+
+    def essentials(self) -> dict[str, object]:
+        """All that the optimum depends on, in a form that the order of a file's entries does not change."""
+        scenario, names = self.scenario, self.scenario.links
+        return {
+            "model": scenario.model,
+            "source and destination": (scenario.source, scenario.destination),
+            "links": set(names),
+            "conflicts": {(names[a], names[b]) for a, others in enumerate(self.neighbours) for b in others},
+            "routes and rewards": {frozenset(loads.items()) for loads in self.route_loads.values()},
+            "primary minimum": self.minimum,
+            "utilities": None if scenario._elastic else dict(zip(scenario.relays, scenario.utilities, strict=True)),
+            "admission caps, arrivals or buffers": self.caps,
         }
 
     def admitted_at(self, sender: str, route: str) -> Fraction:

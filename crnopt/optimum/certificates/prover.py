@@ -12,6 +12,7 @@ import numpy as np
 
 from crnopt._errors import SolverError
 from crnopt._files import PathLike, write_text
+from crnopt.optimum.bracket import Bracket
 from crnopt.optimum.certificates.checker import FORMAT, KIND
 from crnopt.optimum.certificates.evidence import ZERO, ExactScenario, Refuted, TimeSharing
 from crnopt.optimum.optimizer import Optimizer
@@ -112,22 +113,24 @@ def _write(path: PathLike, optimizer: Optimizer, claim: dict[str, Any], evidence
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def write_certificate(optimizer: Optimizer, path: PathLike) -> None:
-    exact = ExactScenario(optimizer.scenario)
+def _attained(optimizer: Optimizer, exact: ExactScenario) -> tuple[Fraction, dict[str, Any]]:
     for primal in _primal_candidates(optimizer, exact):
         with suppress(Refuted):
             lower = exact.lower_bound(**primal)
             if lower >= optimizer.optimum.lower * (1 - 1e-7) - 1e-11 * optimizer.optimum.scale_of_value:
-                break
-    else:
-        raise SolverError(
-            "no exact certificate was found: the primary minimum is within rounding of what can be carried"
-        )
-    for dual in _dual_candidates(optimizer, optimizer.optimum):
-        if (upper := exact.upper_bound(**dual)) <= optimizer.optimum.upper * (1 + 1e-9):
+                return _outward(lower, math.floor), primal
+    raise SolverError("no exact certificate was found: the primary minimum is within rounding of what can be carried")
+
+
+def write_certificate(bracket: Bracket, path: PathLike) -> None:
+    ceiling = bracket.ceiling
+    exact = ExactScenario(ceiling.scenario)
+    lower, primal = _attained(bracket.floor, exact) if bracket.attained else (None, {})
+    for dual in _dual_candidates(ceiling, ceiling.optimum):
+        if (upper := exact.upper_bound(**dual)) <= ceiling.optimum.upper * (1 + 1e-9):
             break
-    claim = {"feasible": True, "lower": _outward(lower, math.floor), "upper": _outward(upper, math.ceil)}
-    _write(path, optimizer, claim, primal | dual)
+    claim = {"feasible": True if primal else None, "lower": lower, "upper": _outward(upper, math.ceil)}
+    _write(path, ceiling, claim, primal | dual)
 
 
 def write_refutation(optimizer: Optimizer, path: PathLike) -> None:
