@@ -39,3 +39,11 @@ def test_a_search_that_runs_out_of_time_reports_what_it_tried():
     result = crnopt.falsify(2, examples=1_000_000, seconds=0.5)
     assert not result.found
     assert 1 <= result.findings[0].examples < 1_000_000
+
+
+def test_a_limit_given_alone_is_the_only_one(monkeypatch):
+    monkeypatch.setattr("crnopt.explore.falsifying._EXAMPLES", 2)
+    assert [(each.examples, each.stopped) for each in crnopt.falsify(2).findings] == [(2, "examples")]
+    assert crnopt.falsify(2, seconds=0.5).findings[0].stopped == "seconds"
+    monkeypatch.setattr("crnopt.explore.falsifying._SECONDS", 1e-9)
+    assert crnopt.falsify(2, examples=5).findings[0].examples == 5

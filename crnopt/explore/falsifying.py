@@ -14,7 +14,7 @@ from typing import Any
 import hypothesis
 from hypothesis import configuration, strategies as st
 
-from crnopt._display import Result, Table
+from crnopt._display import Result, Table, shown
 from crnopt._errors import InputError, suggestion, whole_number
 from crnopt._files import PathLike, write_text
 from crnopt.optimum.optimizer import deadline_after
@@ -30,12 +30,16 @@ Constants = Mapping[str, float] | Callable[[Mapping[str, Any]], Mapping[str, flo
 
 _PROOF_SLOTS, _LONG_RUN_SLOTS = 300, 20_000
 _BATCH = 500
+_EXAMPLES, _SECONDS = 500, 40.0  # when neither limit is given
 _SLOT_BY_SLOT = ("proposition*.buffer", "theorem*.drift", "queues.update", "remark3.weight")
 
 
 @dataclass(frozen=True)
 class Finding:
-    """The search on one theorem. `least_slack` is the smallest (B − the B needed) / B of any example that held."""
+    """The search on one theorem. `least_slack` is the smallest (B − the B needed) / B of any example that held.
+
+    `stopped` is "found", or the limit that ended the search: "examples" or "seconds".
+    """
 
     theorem: int
     examples: int
@@ -44,6 +48,7 @@ class Finding:
     scenario: Scenario | None
     check: Check | None
     file: str | None
+    stopped: str
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -74,11 +79,11 @@ class Falsification(Result):
     def _tables(self) -> list[Table]:
         tables = []
         for each in self.findings:
-            rows: list[tuple[str, object]] = [("examples", f"{each.examples:,} in {each.seconds:.1f} s")]
+            ending = "" if each.check else f", to the limit on {each.stopped}"
+            rows: list[tuple[str, object]] = [("examples", f"{each.examples:,} in {each.seconds:.1f} s{ending}")]
             if check := each.check:
-                rows.append(
-                    (check.id, f"{check.measured:.6g} {check.relation} {check.bound:.6g} is false. {check.detail}")
-                )
+                claim = f"{shown(check.measured)} {check.relation} {shown(check.bound)} is false. "
+                rows.append((check.id, claim * (check.bound is not None) + check.detail))
                 rows += [("written to", each.file)] if each.file else []
             else:
                 rows.append(("least slack, over B", each.least_slack))
@@ -120,7 +125,7 @@ class _Search:
                 self.smallest = scenario, violated[0]
             raise _Violation
         for check in wanted:
-            if check.measured is not None and check.bound is not None and math.isfinite(check.bound):
+            if check.measured is not None and check.bound is not None and math.isfinite(check.bound - check.measured):
                 margin = (check.bound - check.measured) * (1 if check.relation == "<=" else -1)
                 if check.slack:
                     self.least_slack = min(self.least_slack, margin / (check.bound or 1))
@@ -171,7 +176,7 @@ def _run_batch(
 
 
 def _run(
-    search: _Search, trials: st.SearchStrategy[Scenario], examples: int, seed: int, tick: Callable[[], None]
+    search: _Search, trials: st.SearchStrategy[Scenario], examples: float, seed: int, tick: Callable[[], None]
 ) -> None:
     home: Any = configuration.storage_directory(intent_to_write=False)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch, suppress(_OutOfTime):
@@ -180,7 +185,7 @@ def _run(
             for batch_seed in itertools.count(seed * 2**32):
                 if search.smallest or search.examples >= examples:
                     break
-                _run_batch(search, trials, min(examples - search.examples, _BATCH), batch_seed, tick)
+                _run_batch(search, trials, int(min(examples - search.examples, _BATCH)), batch_seed, tick)
         finally:
             configuration.set_hypothesis_home_dir(getattr(home, "path", home))
 
@@ -197,8 +202,8 @@ def falsify(
     *,
     as_printed: bool = False,
     only: Sequence[str] | str = (),
-    examples: int = 500,
-    seconds: float = 40.0,
+    examples: int | None = None,
+    seconds: float | None = None,
     slots: int | None = None,
     seed: int = 0,
     output: PathLike | None = None,
@@ -210,6 +215,8 @@ def falsify(
 ) -> Falsification:
     """Try up to `examples` scenarios, for up to `seconds`, on one theorem or on each of the four.
 
+    A limit given alone is the only one. With neither, they are 500 and 40.
+
     By default the search is for a slot in which a buffer bound or a step of the proof fails, from empty queues or any
     others. With `claims`, or with `only` naming a long-run check such as "theorem2.throughput", it is for those, on
     longer runs from empty queues. A counterexample is written to `output`, with the theorem's number added to the
@@ -218,7 +225,9 @@ def falsify(
     """
     if theorem not in (None, 1, 2, 3, 4):
         raise InputError(f"theorem: expected 1, 2, 3 or 4, got {theorem!r}")
-    examples, seed = whole_number("examples", examples, 1), whole_number("seed", seed, 0)
+    if examples is None and seconds is None:
+        examples, seconds = _EXAMPLES, _SECONDS
+    examples, seed = None if examples is None else whole_number("examples", examples, 1), whole_number("seed", seed, 0)
     claims = [as_claim(claim) for claim in ([claims] if isinstance(claims, str) else claims)]
     given = [only] if isinstance(only, str) else list(only)
     patterns = given or (["claim.*"] if claims else list(_SLOT_BY_SLOT))
@@ -244,7 +253,7 @@ def falsify(
                 progress(search.examples, examples)
 
         # The printed counter is a fault of its own, which would hide the theorems'.
-        _run(search, _trials(number, slots, not long_run, not as_printed), examples, seed, tick)
+        _run(search, _trials(number, slots, not long_run, not as_printed), examples or math.inf, seed, tick)
         ids |= search.ids
         found, check = search.smallest or (None, None)
         if found and isinstance(scheduler, str):
@@ -254,11 +263,9 @@ def falsify(
             path = Path(output) if theorem else Path(output).with_stem(f"{Path(output).stem}-theorem{number}")
             write_text(path, f"# Violates {check.id}{' as printed' * as_printed}.\n{found.to_toml()}")
         slack = search.least_slack if math.isfinite(search.least_slack) else None
-        findings.append(
-            Finding(
-                number, search.examples, time.monotonic() - started, slack, found, check, str(path) if path else None
-            )
-        )
+        stopped = "found" if found else "examples" if search.examples >= (examples or math.inf) else "seconds"
+        spent, file = time.monotonic() - started, str(path) if path else None
+        findings.append(Finding(number, search.examples, spent, slack, found, check, file, stopped))
     for pattern in given:
         if not any(fnmatchcase(id, pattern) for id in ids):
             raise InputError(f"no check is called {pattern!r}; {suggestion(pattern, sorted(ids))}")
