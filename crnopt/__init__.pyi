@@ -33,11 +33,12 @@ from .simulation.custom import Slot as Slot, max_weight as max_weight
 from .simulation.cycles import Cycle as Cycle
 from .simulation.measures import Delay as Delay, Rates as Rates
 from .simulation.result import Simulation as Simulation
+from .theorems.auditing import audit as audit
 from .theorems.checks import Check as Check
 from .theorems.claims import Claim as Claim
 from .theorems.inspector import Failure as Failure
 from .theorems.runs import limit_cycle as limit_cycle, simulate as simulate
 from .theorems.verdict import Verdict as Verdict
-from .theorems.verification import assert_holds as assert_holds, audit as audit, verify as verify
+from .theorems.verification import assert_holds as assert_holds, verify as verify
 
 __version__: str

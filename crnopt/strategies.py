@@ -16,10 +16,13 @@ from hypothesis import assume, strategies as st
 
 from crnopt._errors import InputError
 from crnopt._numbers import to_digits
+from crnopt.optimum.bracket import Bracket
 from crnopt.optimum.optimizer import Optimizer
 from crnopt.scenario.scenario import Scenario
+from crnopt.simulation.frame import UP, YP, Z, view
 from crnopt.simulation.system import System
 from crnopt.theorems.control import choose_system, smallest_buffer
+from crnopt.theorems.equilibrium import queues_at, relay_cap_prices
 from crnopt.theorems.statement import Setting
 
 __all__ = ["networks", "queue_states", "scenarios"]
@@ -106,25 +109,14 @@ def _balanced(optimizer: Optimizer, system: System, drift: float) -> dict[str, n
 
     Far out along the second, the network can only just drain its queues, which is where δ is tight.
     """
-    w, relays = system.wiring, system.shape.relays
-    bounds = optimizer.required_at(optimizer.epsilon).bound, optimizer.largest_epsilon.bound
-    prices = w.V * bounds[0].prices + drift * bounds[1].prices / max(bounds[1].prices.max(), 1e-300)
-    secondary = prices[-relays:]
-    if not w.elastic:
-        pull = max(prices[0], 1e-300)
-        primary = np.minimum(prices[: 1 + relays] / pull, 1) * (w.q - w.mu)
-        return {
-            "U": primary,
-            "Q": secondary,
-            "Y": secondary,
-            "Z": pull,
-            "Yp": pull,
-            "Up": pull * w.q / max(w.q - w.mu, 1),
-        }
-    hop_prices = np.split(prices[w.link_of[: len(w.sender)]], w.entry[1:].astype(int))
-    primary = np.concatenate([np.cumsum(route[::-1])[::-1] for route in hop_prices])
-    caps = w.V * np.append(bounds[0].limit_prices, np.zeros(relays))
-    return {"U": primary, "Q": secondary, "Y": secondary + caps[1 : 1 + relays], "Yp": max(w.V - caps[0], 0)}
+    V = system.control.V
+    best, roomiest = optimizer.required_at(optimizer.epsilon).bound, optimizer.largest_epsilon.bound
+    prices = V * best.prices + drift * roomiest.prices / max(roomiest.prices.max(), 1e-300)
+    frame = queues_at(
+        system, np.maximum(optimizer.formulation.effect.T @ prices, 0), V * relay_cap_prices(system, best)
+    )
+    parts = view(frame, system.shape)
+    return {"U": parts.U[:-1], "Q": parts.Q, "Y": parts.Y, "Z": frame[Z], "Yp": frame[YP], "Up": frame[UP]}
 
 
 @st.composite
@@ -133,7 +125,7 @@ def queue_states(draw: st.DrawFn, scenario: Scenario, balanced: bool | None = No
 
     Uniform states (`balanced` False) test B. Balanced ones, built from the optimum's prices, test δ. None gives both.
     """
-    optimizer = Optimizer(scenario)
+    optimizer = Bracket(Optimizer(scenario)).basis
     system = choose_system(optimizer, None, False, [])
     w, relays = system.wiring, scenario.relays
     sizes = {"U": len(system.places), "Q": len(relays)} | ({"Y": len(relays), "Yp": 1} if w.random else {})

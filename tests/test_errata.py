@@ -68,3 +68,21 @@ def test_stale_queues_need_the_larger_constant():
 
 def test_an_order_of_growth_is_not_refuted_by_a_constant():
     assert crnopt.verify("example:diamond-elastic", 100_000, as_printed=True).verdict == "holds"
+
+
+def test_a_route_that_is_slow_but_in_use_does_not_refute_remark_7():
+    # The second route's rewards cost so much that it carries a few packets in ten thousand, but it never stops.
+    network = {"source": "s", "destination": "d", "links": [["s", "a"], ["a", "d"], ["s", "b"], ["b", "d"]]}
+    routes = [{"path": ["s", "a", "d"], "reward": 0}, {"path": ["s", "b", "d"], "reward": 5000}]
+    primary, control = {"routes": routes, "max_admission": 3}, {"V": 50, "epsilon": 1e-5}
+    scenario = example("line-elastic", network=network, primary=primary, control=control)
+    verdict = crnopt.verify(scenario, 400_000, as_printed=True)
+    assert verdict.simulation.settled.routes_delivered[1] > 0
+    assert verdict.simulation.delay.by_route[1] > 200 * 2 * 50
+    assert verdict["remark7.delay"].status == "holds"
+
+
+def test_remark_7_is_refuted_by_packets_that_provably_never_arrive():
+    assert crnopt.limit_cycle("example:erratum-unused-route").stranded_routes == (1,)
+    assert crnopt.limit_cycle("example:erratum-unrewarded-route").stranded_routes == ()
+    assert "remark7.delay" in violated(crnopt.verify("example:diamond-elastic", 100, as_printed=True, exact=True))

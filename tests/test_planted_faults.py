@@ -124,3 +124,43 @@ def test_a_greedy_scheduler_that_falls_short_is_caught(monkeypatch):
         "remark3.utility",
         "remark3.backlog",
     }
+
+
+STALE = example("line-elastic", control__queue_delay=200)
+
+
+@pytest.mark.parametrize(
+    "own",
+    [
+        {"scheduler": lambda slot: []},
+        {"controller": lambda slot: {"admitted": [0]}},
+        {"controller": lambda slot: {"admitted": [slot.admitted[0] * (slot.t != 30)]}},
+    ],
+)
+def test_the_allowance_for_stale_queues_covers_no_other_loss(own):
+    assert crnopt.verify(STALE, 1000, **own)["theorem2.drift"].failure.step == "minimum"
+
+
+def test_the_minimum_is_held_to_the_view_that_the_algorithm_had():
+    assert crnopt.audit(STALE, twin_trace(STALE, 3000))["theorem2.drift"].status == "holds"
+    older = twin_trace(STALE.replace({"control.queue_delay": 260}), 3000)
+    assert crnopt.audit(STALE, older)["theorem2.drift"].failure.step == "minimum"
+
+    def by_the_present_queues(slot):
+        slot.admitted[0] = slot.Q.sum() + slot.U[0] <= slot.V
+
+    assert crnopt.verify(STALE, 3000, controller=by_the_present_queues).verdict == "holds"
+
+
+def test_a_large_term_does_not_hide_a_small_loss():
+    huge_V = example("line-elastic", control__V=1e12, primary__max_admission=100)
+    assert "theorem2.drift" in violated(crnopt.verify(huge_V, 3, scheduler=lambda _: []))
+    lopsided = example("line-inelastic", secondary__weights={"a": 1e9, "b": 1e-6})
+    assert "theorem1.drift" in violated(crnopt.verify(lopsided, 1, controller=lambda _: {"A": [1, 0]}))
+
+
+@pytest.mark.parametrize("counter", [False, True])
+def test_rewards_must_come_when_they_are_due(counter):
+    late = example("line-elastic", control__reward_delay=50, control__reward_counter=counter, primary__max_admission=5)
+    assert not violated(crnopt.audit(late, twin_trace(late, 300)))
+    assert "queues.update" in violated(crnopt.audit(late, twin_trace(late.replace({"control.reward_delay": 40}), 300)))

@@ -138,3 +138,20 @@ def test_the_chain_uses_a_stale_estimate():
         )
 
     assert outcome(5000).whole_run.primary_delivered == 0 < outcome(10).whole_run.primary_delivered
+
+
+@pytest.mark.parametrize("start", ["empty", "optimum"])
+@pytest.mark.parametrize(
+    "more", [{}, {"control.reward_counter": True}, {"control.queue_delay": 70}, {"control.V": 1e12}]
+)
+def test_rounding_violates_nothing(start, more):
+    large = {"primary.max_admission": 10_000, "primary.routes.0.reward": 1 / 3, "control.V": 1e8}
+    scenario = example("line-elastic", control__reward_delay=5000).replace(large | more)
+    assert crnopt.verify(scenario, 100_000, start=start).verdict == "holds"
+
+
+def test_replications_that_all_miss_a_rare_batch_violate_nothing():
+    rare = {"kind": "batch", "sizes": [0, 1000], "probabilities": [1 - 1e-5, 1e-5]}
+    control = {"V": 1e10, "epsilon": 1e-4}
+    scenario = example("line-elastic-arrivals", arrivals__primary=rare, primary__max_admission=1000, control=control)
+    assert crnopt.verify(scenario, 100, start="optimum")["theorem4.throughput"].status == "inconclusive"

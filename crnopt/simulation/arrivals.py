@@ -1,10 +1,15 @@
 """Drawing arrivals. Each source has its own random stream, so nothing depends on how a run is cut into pieces."""
 
+import math
+
 import numpy as np
 
+from crnopt._errors import InputError
 from crnopt.scenario.traffic import Traffic
 
 _SPELLS_AT_ONCE = 512
+_SAMPLED_SLOTS = 200_000
+_SURPRISE = 21  # e to the minus this is below one chance in a billion
 
 
 def random_stream(seed: int, replication: int, stream: int) -> np.random.Generator:
@@ -40,3 +45,58 @@ class ArrivalStream:
         if len(self._sizes) == 2:
             return self._sizes.take(uniforms >= self._cumulative[0])
         return self._sizes[np.searchsorted(self._cumulative, uniforms, side="right")]
+
+
+def admitted_rate(traffic: Traffic, cap: float) -> float:
+    """About what passes the transport buffer if all that is available is admitted, from a sample of the arrivals."""
+    low, high = traffic.admissible_range(cap)
+    if low == high:
+        return low
+    arrivals = ArrivalStream(traffic, random_stream(0, 0, 0)).draw(_SAMPLED_SLOTS)
+    waiting = admitted = 0.0
+    for amount in arrivals.tolist():
+        taken = min(waiting + amount, cap)
+        waiting, admitted = min(waiting + amount - taken, traffic.buffer), admitted + taken
+    return min(max(traffic.mean * admitted / (arrivals.sum() or 1.0), low), high)
+
+
+class ArrivalAudit:
+    """Follows one source's arrivals in a trace, and refuses any that its process cannot produce."""
+
+    def __init__(self, traffic: Traffic, name: str) -> None:
+        self._traffic, self._name = traffic, name
+        self._sizes = [size for size, share in zip(traffic.sizes, traffic.probabilities, strict=True) if share]
+        self._slots, self._total, self._last = 0, 0.0, math.nan
+
+    def _possible(self, slot: int, amount: float) -> list[float]:
+        spec = self._traffic.spec
+        if spec.kind == "poisson":
+            return [round(amount) if spec.rate else 0]
+        if spec.values:
+            return [spec.values[slot % len(spec.values)]]
+        if spec.kind == "on-off" and self._slots and (spec.on if self._last else spec.off) == 1:
+            return [0 if self._last else max(self._sizes)]  # a spell of mean length 1 never goes on
+        return self._sizes
+
+    def see(self, slot: int, amount: float) -> None:
+        possible = self._possible(slot, amount)
+        if not any(math.isclose(amount, each, rel_tol=1e-9) for each in possible):
+            raise InputError(
+                f"{self._name}: {self._traffic.spec.kind} arrivals as the scenario has them cannot bring {amount:g} in "
+                f"slot {slot}; expected {' or '.join(f'{each:g}' for each in possible[:6])}"
+            )
+        self._slots, self._total, self._last = self._slots + 1, self._total + amount, amount
+
+    def doubt(self) -> str | None:
+        """Says so if i.i.d. arrivals are possible, but their mean is far too unlikely, by Bernstein's inequality."""
+        traffic = self._traffic
+        if not traffic.is_iid:
+            return None
+        deviations = np.array(traffic.sizes) - traffic.mean
+        variance = traffic.mean if traffic.spec.kind == "poisson" else float(deviations**2 @ traffic.probabilities)
+        miss = abs(self._total - self._slots * traffic.mean)
+        spread = 2 * (self._slots * variance + miss * np.abs(deviations).max(initial=1) / 3)
+        if miss**2 <= _SURPRISE * spread:
+            return None
+        mean = self._total / self._slots
+        return f"{self._name} averages {mean:.4g}, which arrivals with a mean of {traffic.mean:.4g} all but never do"

@@ -38,6 +38,7 @@ class Cycle(Result):
     """The exact limits of a run's means: the theorems' liminf and limsup themselves.
 
     The state at `first_slot` comes back every `period` slots. `backlog` is the one that the theorem bounds.
+    `stranded_routes` hold packets that are never delivered.
     """
 
     period: int
@@ -46,6 +47,7 @@ class Cycle(Result):
     primary_rate: Fraction
     backlog: Fraction
     primary_backlog: Fraction
+    stranded_routes: tuple[int, ...] = ()
 
     def _fields(self) -> dict[str, Any]:
         fractions = {key: value for key, value in vars(self).items() if isinstance(value, Fraction)}
@@ -56,7 +58,9 @@ class Cycle(Result):
         )
 
     def _tables(self) -> list[Table]:
-        rows = [(key.replace("_", " "), f"{value} = {float(value):.9g}") for key, value in list(vars(self).items())[2:]]
+        fractions = {key: value for key, value in vars(self).items() if isinstance(value, Fraction)}
+        rows = [(key.replace("_", " "), f"{value} = {float(value):.9g}") for key, value in fractions.items()]
+        rows += [("packets strand on", f"route {route}") for route in self.stranded_routes]
         return [
             Table(
                 "Exact long-run values",
@@ -175,7 +179,7 @@ def find_cycle(system: System, max_slots: int) -> Cycle:
     if outcome == TOO_LARGE:
         raise LimitError("the queues outgrew 64-bit whole numbers before the state repeated")
     period, totals = int(state[SLOT] - saved[SLOT]), view(sums.astype(object), system.shape)
-    primary = Fraction(sum(totals.admitted), period)
+    primary, held = Fraction(sum(totals.admitted), period), totals.U[:-1]
     utility = sum(exact(weight) * total for weight, total in zip(system.scenario._weights, totals.A, strict=True))
     return Cycle(
         period=period,
@@ -184,4 +188,7 @@ def find_cycle(system: System, max_slots: int) -> Cycle:
         primary_rate=primary,
         backlog=(Fraction(sum(totals.Q) + int(sums[Z]), units.unit) + int(sums[UP])) / period,
         primary_backlog=Fraction(sum(totals.U), period),
+        stranded_routes=tuple(
+            route for route in range(len(w.rewards)) if not totals.admitted[route] and any(held[w.route_of == route])
+        ),
     )

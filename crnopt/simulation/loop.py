@@ -26,6 +26,7 @@ class Tally(NamedTuple):
     carried: np.ndarray  # by each transmission
     delivered: np.ndarray  # on each route
     delays: np.ndarray
+    inherited: np.ndarray  # of those delivered, the packets that were there at the start
     dropped: np.ndarray  # by the primary user, then by each relay
     weight: np.ndarray  # of the schedules used and of the heaviest, in the slots compared
     peaks: np.ndarray
@@ -105,6 +106,7 @@ def _serve(m: Machine, p: Parts, slot: int) -> None:
             if receiver == destination:
                 tally.delivered[w.route_of[sender]] += 1
                 tally.delays[w.route_of[sender]] += slot - born
+                tally.inherited[0] += born < 0
                 count_delay(packets, slot - born)
             else:
                 p.U[receiver] += 1

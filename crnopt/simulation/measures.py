@@ -1,4 +1,4 @@
-"""What a run's totals mean: rates over a window, queue levels, delay, and whether the rates have settled."""
+"""What a run's totals mean: rates over a window, queue levels and delay."""
 
 import math
 from collections.abc import Sequence
@@ -6,15 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crnopt.scenario.scenario import Scenario
-from crnopt.simulation.frame import SLOT, UP, YP, Z, view
+from crnopt.simulation.frame import SLOT, view
 from crnopt.simulation.loop import Tally
-from crnopt.simulation.packets import FOLLOWING, LONGEST, add_waiting_times, delay_distribution
+from crnopt.simulation.packets import FOLLOWING, LONGEST, Distribution, add_waiting_times
 from crnopt.simulation.run import Run, tally_in
+from crnopt.simulation.settling import objective_of
 from crnopt.simulation.system import System
 
-_STEADY = 1e-4  # the relative change between the last two quarters of a run that has settled
-_STEADY_IF_RANDOM = 1e-3
 PERCENTILES = (50, 90, 95, 99)
 
 
@@ -24,6 +22,9 @@ class Rates:
 
     `objective` is what the theorems bound: Σ g_l of the admitted secondary rates, or the admitted primary rate.
     `delivered_objective` is the same for what was delivered.
+
+    The age of a packet that was there at the start is not known. If any such was delivered, `mean_delay` comes from
+    Little's law on the queues whose packets moved, and `delay_is_estimated` says so.
     """
 
     first_slot: int
@@ -38,12 +39,14 @@ class Rates:
     primary_backlog: float
     secondary_backlog: float
     mean_delay: float | None
+    delay_is_estimated: bool = False
 
 
 @dataclass(frozen=True)
 class Delay:
     """End-to-end delay of delivered primary packets, in slots. Percentiles are exact below 2,048 and within 0.1% above.
 
+    It is over the whole run, warm-up included, and packets that were there at the start count as admitted just before.
     `littles_law` is the mean backlog over the admitted rate. It must equal `mean_time_in_network`, which comes from
     the packets' own time stamps and counts those still under way at their present age.
     """
@@ -58,13 +61,6 @@ class Delay:
     by_route: list[float | None]
 
 
-def objective_of(scenario: Scenario, primary: np.ndarray, secondary: np.ndarray) -> np.ndarray:
-    """From rates by route and by relay, along the first axis."""
-    if scenario._elastic:
-        return primary.sum(axis=0)
-    return np.array(scenario._weights) @ scenario._utility.weighted(1.0)(secondary)
-
-
 def tally_of(system: System, snapshots: np.ndarray) -> Tally:
     """The totals in a snapshot, or in several as columns."""
     return tally_in(snapshots[system.shape.width :], system, snapshots[:0], snapshots[:0])
@@ -74,7 +70,9 @@ def rates_between(run: Run, earlier: np.ndarray, later: np.ndarray) -> Rates:
     system, scenario = run.system, run.system.scenario
     mean = tally_of(system, (later - earlier) / (later[SLOT] - earlier[SLOT]))
     parts, served = view(mean.frames, system.shape), mean.carried[-len(scenario.relays) :]
-    timed = mean.delivered.sum() > 0 and run.machine.packets.books[FOLLOWING]
+    timed, estimated = mean.delivered.sum() > 0 and run.machine.packets.books[FOLLOWING], bool(mean.inherited[0])
+    senders = system.wiring.sender
+    waiting = parts.U[np.unique(senders[mean.carried[: len(senders)] > 0])] if estimated else mean.delays
     return Rates(
         first_slot=int(earlier[SLOT]),
         objective=float(objective_of(scenario, parts.admitted, parts.A)),
@@ -87,32 +85,37 @@ def rates_between(run: Run, earlier: np.ndarray, later: np.ndarray) -> Rates:
         secondary_delivered=dict(zip(scenario.relays, served.tolist(), strict=True)),
         primary_backlog=float(parts.U.sum()),
         secondary_backlog=float(parts.Q.sum()),
-        mean_delay=float(mean.delays.sum() / mean.delivered.sum()) if timed else None,
+        mean_delay=float(waiting.sum() / mean.delivered.sum()) if timed else None,
+        delay_is_estimated=estimated,
     )
 
 
-def has_settled(runs: Sequence[Run]) -> bool:
-    """Whether, between the last two quarters of the runs' mean, neither the rates nor the queues' levels moved.
+def carried_rates(system: System, snapshots: np.ndarray) -> np.ndarray:
+    """A row for each coordinate of the capacity region: at each snapshot, the rate carried over the last half so far.
 
-    Queues count because a rate can stay on a plateau for a long time while a virtual queue fills.
+    A packet counts once it has made every hop and, in the elastic model, its rewards have been sent. So these rates
+    were served by schedules, and lie in the region however the queues moved.
     """
-    run, system = runs[0], runs[0].system
-    count = (run.slots - 1) // run.stride + 1
-    marks = np.mean([each.snapshots()[[count // 2, 3 * count // 4, count]] for each in runs], axis=0)
-    before, after = rates_between(run, marks[0], marks[1]), rates_between(run, marks[1], marks[2])
-    tolerance = _STEADY_IF_RANDOM if run.is_random else _STEADY
-    primary = tolerance * max(after.primary_admitted, 0.01)
-    secondary = tolerance * max(sum(after.secondary_admitted.values()), 0.01)
-    levels = tally_of(system, (np.diff(marks, axis=0) / np.diff(marks[:, SLOT])[:, None]).T).frames
-    growth = np.abs(levels[:, 1] - levels[:, 0]) / (run.slots / 4)
-    parts = view(growth, system.shape)
-    return bool(
-        parts.U.sum() + growth[[UP, Z, YP]].sum() <= primary
-        and parts.Q.sum() + parts.Y.sum() <= secondary
-        and abs(after.primary_delivered - before.primary_delivered) <= 3 * primary
-        and abs(after.primary_admitted - after.primary_delivered) <= 3 * primary
-        and abs(after.objective - before.objective) <= tolerance * after.objective
-    )
+    w, later = system.wiring, np.arange(1, len(snapshots))
+    window = (snapshots[later] - snapshots[later // 2]).T
+    mean, hops = tally_of(system, window / window[SLOT]), len(w.sender)
+    if not w.elastic:
+        drained = np.maximum(-view(window, system.shape).U[1:], 0).sum(axis=0) / window[SLOT]
+        return np.vstack([np.maximum(mean.delivered - drained, 0), mean.carried[hops:]])
+    rates = np.minimum.reduceat(mean.carried[:hops], w.entry.astype(int))
+    routes, due = np.split(w.route_relays, w.route_starts[1:-1]), np.zeros_like(mean.carried[hops:])
+    for relays, reward, rate in zip(routes, w.rewards, rates, strict=True):
+        due[relays] += reward * rate
+    sent = np.divide(mean.carried[hops:], due, out=np.ones_like(due), where=due > 0)
+    shares = np.array([sent[relays].min(axis=0, initial=1) for relays in routes])
+    return rates * np.where(w.rewards[:, None] > 0, shares, 1)
+
+
+def percentiles_of(distributions: Sequence[Distribution]) -> dict[int, int]:
+    delays, counts = (np.concatenate(each) for each in zip(*distributions, strict=True))
+    order, packets = np.argsort(delays), int(counts.sum())
+    ranks = np.searchsorted(np.cumsum(counts[order]), [math.ceil(packets * each / 100) for each in PERCENTILES])
+    return dict(zip(PERCENTILES, delays[order][ranks].tolist(), strict=True)) if packets else {}
 
 
 def delay_of(run: Run) -> Delay | None:
@@ -124,13 +127,11 @@ def delay_of(run: Run) -> Delay | None:
         return None
     spent = machine.tally.delays.copy()
     add_waiting_times(machine.packets, run.slots, system.wiring.route_of, spent)
-    delays, counts = delay_distribution(machine.packets)
-    packets = int(counts.sum())
-    ranks = np.searchsorted(np.cumsum(counts), [math.ceil(packets * each / 100) for each in PERCENTILES])
+    packets = int(machine.packets.histogram.sum())
     return Delay(
         packets=packets,
         mean=float(machine.tally.delays.sum() / packets) if packets else None,
-        percentiles=dict(zip(PERCENTILES, delays[ranks].tolist(), strict=True)) if packets else {},
+        percentiles=percentiles_of([run.delays_since(0)]),
         longest=int(machine.packets.books[LONGEST]) if packets else None,
         mean_time_in_network=float(spent.sum() / entered.sum()),
         littles_law=float(sums.U.sum() / entered.sum()),

@@ -11,6 +11,8 @@ SPARE, SPARE_COUNT, FOLLOWING, LONGEST = range(4)  # the entries of `books`
 _BINS_A_DOUBLING = 1024  # delays below twice this are counted exactly, and longer ones to 0.1%
 MOST_ENTRIES = 2**23
 
+Distribution = tuple[np.ndarray, np.ndarray]  # the delays seen, each bin by its lower edge, and how many had each
+
 
 class Packets(NamedTuple):
     pool: np.ndarray
@@ -80,11 +82,10 @@ def count_delay(packets: Packets, delay: int) -> None:
     packets.histogram[np.uint64(doublings * _BINS_A_DOUBLING + delay)] += 1
 
 
-def delay_distribution(packets: Packets) -> tuple[np.ndarray, np.ndarray]:
-    """The delays seen, each bin by its lower edge, and how many packets had each."""
-    bins = np.flatnonzero(packets.histogram)
+def delay_distribution(histogram: np.ndarray) -> Distribution:
+    bins = np.flatnonzero(histogram)
     doublings = np.maximum(bins // _BINS_A_DOUBLING - 1, 0)
-    return (bins - doublings * _BINS_A_DOUBLING) << doublings, packets.histogram[bins]
+    return (bins - doublings * _BINS_A_DOUBLING) << doublings, histogram[bins]
 
 
 @kernel

@@ -1,5 +1,7 @@
 """The result of a run, under the user's names."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -7,26 +9,33 @@ import numpy as np
 
 from crnopt._display import Result, Table, shown
 from crnopt.scenario.scenario import Scenario
-from crnopt.simulation.driving import BUDGET, HORIZON, SETTLED
+from crnopt.simulation.caveats import Caveat, minimum_is_met, run_caveats
+from crnopt.simulation.driving import BUDGET, HORIZON, SETTLED, last_half
 from crnopt.simulation.frame import EP, SLOT, UP, WP, YP, Z, view
 from crnopt.simulation.loop import ACHIEVED, HEAVIEST
-from crnopt.simulation.measures import Delay, Rates, delay_of, objective_of, rates_between, tally_of
-from crnopt.simulation.packets import FOLLOWING, MOST_ENTRIES, delay_distribution
+from crnopt.simulation.measures import Delay, Rates, carried_rates, delay_of, percentiles_of, rates_between, tally_of
+from crnopt.simulation.packets import FOLLOWING, MOST_ENTRIES, Distribution
 from crnopt.simulation.run import Run
-from crnopt.simulation.system import System
+from crnopt.simulation.settling import LastHalf, objective_of, unrest_of
+from crnopt.simulation.system import EMPTY, GIVEN, OPTIMUM, System
 
 if TYPE_CHECKING:
     import pandas
 
 _WINDOW = 8  # snapshots
-_ENDINGS = {HORIZON: "as asked", SETTLED: "the rates settled", BUDGET: "the budget ended before the rates settled"}
+_ENDINGS = {HORIZON: "as asked", SETTLED: "until it settled", BUDGET: "until the budget ended"}
+_STARTS = {EMPTY: "empty queues", OPTIMUM: "the optimum's queues", GIVEN: "given queues"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Result):
     """What a run measured. `whole_run` is over all slots and `settled` over the last half of them.
 
-    `stopped` is "slots", "settled" or "budget". `seconds` is the time in the slot loop alone. `mean_queues` and
+    Those are long-run values if it `has_settled`, which replications judge together. `settled_percentiles` are those of
+    the delay in the last half, as far as packets that were there at the start leave them known. `start` is "empty",
+    "optimum" or "given", and `stopped` is "slots", "settled" or "budget".
+
+    `seconds` is the time in the slot loop alone. `mean_queues` and
     `peak_queues` are keyed as in "U[a]", "U[a@0]", "Q[a]" and "Up". `arrived` and `dropped` count packets at the
     transport layer, by sender. `flows` is what each transmission carried a slot. For a scheduler other than the exact
     one, `weight_share` is its share of the max weight and `optimum_share` its settled share of the optimum.
@@ -55,8 +64,14 @@ class Simulation(Result):
     weight_share: float | None
     optimum_share: float | None
     notes: list[str]
+    start: str
+    has_settled: bool
+    settled_percentiles: dict[int, int]
+    _caveats: list[Caveat]
     _series: dict[str, np.ndarray]
-    _delays: tuple[np.ndarray, np.ndarray]
+    _delays: Distribution
+    _settled_delays: Distribution
+    _carried: np.ndarray
     _recent: dict[int, list[str]]
 
     def _fields(self) -> dict[str, Any]:
@@ -69,25 +84,16 @@ class Simulation(Result):
 
         return pandas.DataFrame(self._series)
 
-    def _tables(self) -> list[Table]:
-        scenario, delay = self.scenario, self.delay
+    def _course(self) -> list[tuple[str, object]]:
+        """How the run went, apart from its rates and delay."""
+        scenario = self.scenario
         control = f"V = {shown(self.V)}" + (f", q_M = {shown(self.buffer)}" if self.buffer else "")
+        seed = f", seed {self.seed}" if self.arrived or "csma" in self.scheduler else ""
         rows: list[tuple[str, object]] = [
-            ("slots", f"{self.slots:,} ({_ENDINGS[self.stopped]}), in {self.seconds:.3g} s"),
-            (
-                "control",
-                f"{control}, scheduler {self.scheduler}"
-                + (f", seed {self.seed}" if self.arrived or "csma" in self.scheduler else ""),
-            ),
+            ("slots", f"{self.slots:,} from {_STARTS[self.start]}, {_ENDINGS[self.stopped]}, in {self.seconds:.3g} s"),
+            ("control", f"{control}, scheduler {self.scheduler}{seed}"),
             ("method", self.method),
         ]
-        if self.primary_minimum_met is not None:
-            rows.append(
-                (
-                    "primary minimum",
-                    f"{scenario.min_rate:.6g}: " + ("met" if self.primary_minimum_met else "not met yet"),
-                )
-            )
         rows += [
             (label, value)
             for label, value in (("share of max weight", self.weight_share), ("share of optimum", self.optimum_share))
@@ -101,13 +107,15 @@ class Simulation(Result):
                 for user, (a, b) in (("primary", primary), ("secondary", relays))
             ]
         peak = max(value for name, value in self.peak_queues.items() if name.startswith("U["))
-        rows.append(("peak primary queue", f"{shown(peak)} of {shown(self.buffer_bound)} allowed"))
-        if delay and delay.mean is not None:
-            percentiles = ", ".join(f"{share}%: {slots:,}" for share, slots in delay.percentiles.items())
-            rows.append(("delay", f"mean {shown(delay.mean)}, {percentiles}"))
-            rows.append(
-                ("Little's law", f"{shown(delay.littles_law)} slots, measured {shown(delay.mean_time_in_network)}")
-            )
+        return [*rows, ("peak primary queue", f"{shown(peak)} of {shown(self.buffer_bound)} allowed")]
+
+    def _tables(self) -> list[Table]:
+        scenario, rows = self.scenario, self._course()
+        rows.append(("settled", self.has_settled))
+        if self.primary_minimum_met:
+            rows.append(("primary minimum", f"{scenario.min_rate:.6g}: met"))
+        rows += [("but", str(each)) for each in self._caveats]
+        rows.append(("delay, last half", delay_in_words([self])))
         utilities = [
             ("secondary utility, admitted", "objective"),
             ("secondary utility, delivered", "delivered_objective"),
@@ -123,9 +131,30 @@ class Simulation(Result):
         return [Table("Run", rows), Table("Means", means, ("", "whole run", "last half"))]
 
 
-def minimum_is_met(scenario: Scenario, windows: list[Rates]) -> bool:
-    """Whether the primary user was delivered its minimum rate, to within 0.2%, which a window's edges can cost."""
-    return bool(np.mean([rates.primary_delivered for rates in windows]) >= 0.998 * scenario.min_rate)
+def _known_percentiles(windows: Sequence[Rates], distributions: Sequence[Distribution]) -> dict[int, int]:
+    """A packet that was there at the start is older than the window's first slot, by an unknown amount."""
+    known = windows[0].first_slot if any(each.delay_is_estimated for each in windows) else math.inf
+    is_timed = all(each.mean_delay is not None for each in windows)
+    return {share: delay for share, delay in percentiles_of(distributions).items() if is_timed and delay < known}
+
+
+def settled_delay(simulations: Sequence[Simulation]) -> tuple[float | None, dict[int, int]]:
+    """The mean and the percentiles of the delay over the last half of these replications."""
+    timed = [each for each in simulations if each.settled.mean_delay is not None]
+    if not timed:
+        return None, {}
+    windows = [each.settled for each in timed]
+    mean = np.average([each.mean_delay or 0 for each in windows], weights=[each.primary_delivered for each in windows])
+    return float(mean), _known_percentiles(windows, [each._settled_delays for each in timed])
+
+
+def delay_in_words(simulations: Sequence[Simulation]) -> str:
+    mean, percentiles = settled_delay(simulations)
+    if mean is None:
+        return "not measured" if simulations[0].settled.primary_delivered else "no primary packet was delivered"
+    estimated = any(each.settled.delay_is_estimated for each in simulations)
+    shares = "".join(f", {share}%: {slots:,}" for share, slots in percentiles.items())
+    return f"mean {shown(mean)} slots" + " by Little's law" * estimated + shares
 
 
 def _named_queues(system: System, row: np.ndarray) -> dict[str, Any]:
@@ -160,11 +189,19 @@ def _series(system: System, snapshots: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def simulation_of(run: Run, stopped: str, optimum: float | None, notes: list[str]) -> Simulation:
+def simulations_of(runs: Sequence[Run], stopped: str, optimum: float | None, notes: list[str]) -> list[Simulation]:
+    half = last_half(runs)
+    unrest = unrest_of(half)
+    return [_simulation_of(run, stopped, optimum, notes, not unrest, run_caveats(half, unrest)) for run in runs]
+
+
+def _simulation_of(
+    run: Run, stopped: str, optimum: float | None, notes: list[str], has_settled: bool, caveats: list[Caveat]
+) -> Simulation:
     system, scenario, tally, snapshots = run.system, run.system.scenario, run.machine.tally, run.snapshots()
     whole = rates_between(run, snapshots[0], snapshots[-1])
     settled = rates_between(run, snapshots[(len(snapshots) - 1) // 2], snapshots[-1])
-    peaks = run.machine.frame.copy()
+    settled_delays, peaks = run.delays_since(settled.first_slot), run.machine.frame.copy()
     peaks[: len(tally.peaks)] = np.maximum(peaks[: len(tally.peaks)], tally.peaks)
     senders = (scenario.source, *scenario.relays) if scenario._traffic else ()
     arrived = [tally.frames[EP], *view(tally.frames, system.shape).E]
@@ -187,7 +224,7 @@ def simulation_of(run: Run, stopped: str, optimum: float | None, notes: list[str
         method=system.graph.description,
         whole_run=whole,
         settled=settled,
-        primary_minimum_met=None if scenario._elastic else minimum_is_met(scenario, [settled]),
+        primary_minimum_met=minimum_is_met(LastHalf(system, [snapshots])),
         mean_queues={name: float(total) / run.slots for name, total in _named_queues(system, tally.frames).items()},
         peak_queues={name: float(peak) for name, peak in _named_queues(system, peaks).items()},
         delay=delay_of(run),
@@ -197,7 +234,13 @@ def simulation_of(run: Run, stopped: str, optimum: float | None, notes: list[str
         weight_share=float(tally.weight[ACHIEVED] / tally.weight[HEAVIEST]) if tally.weight[HEAVIEST] else None,
         optimum_share=settled.objective / optimum if optimum and tally.weight[HEAVIEST] else None,
         notes=notes,
+        start=system.origin.start,
+        has_settled=has_settled,
+        settled_percentiles=_known_percentiles([settled], [settled_delays]),
+        _caveats=caveats,
         _series=_series(system, snapshots),
-        _delays=delay_distribution(run.machine.packets),
+        _delays=run.delays_since(0),
+        _settled_delays=settled_delays,
+        _carried=carried_rates(system, snapshots),
         _recent={slot: [system.names[int(each)] for each in row[1 : 1 + int(row[0])]] for slot, row in recent.items()},
     )

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crnopt import _limits
 from crnopt._jit import inlined
 from crnopt.simulation.frame import Parts, view
 from crnopt.simulation.system import System, Wiring
@@ -26,7 +25,6 @@ class Ledger(NamedTuple):
 
 def make_ledger(system: System, frame: np.ndarray) -> Ledger:
     spec, shape, parts = system.scenario._spec.control, system.shape, view(frame, system.shape)
-    _limits.require_within(spec.queue_delay * shape.relays + spec.reward_delay * shape.sources, 2e7, "delayed values")
     counter = NO_COUNTER if not spec.reward_counter else FORGETTING if system.control.as_printed else CARRYING
     seen = np.tile(parts.Y if system.wiring.random else parts.Q, (spec.queue_delay + 1, 1))
     return Ledger(

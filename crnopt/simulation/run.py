@@ -1,5 +1,6 @@
 """One replication in progress: the compiled loop's arrays, and the Python that feeds it a piece at a time."""
 
+import math
 import time
 from collections.abc import Callable
 from itertools import pairwise
@@ -12,7 +13,7 @@ from crnopt.simulation.arrivals import ArrivalStream, random_stream
 from crnopt.simulation.custom import Controller, Scheduler, UserCode
 from crnopt.simulation.frame import SLOT, UP, view
 from crnopt.simulation.loop import CALLBACK_FAILED, POOL_FULL, REFUSED, Inexact, Machine, Tally, advance
-from crnopt.simulation.packets import grown, make_packets
+from crnopt.simulation.packets import Distribution, delay_distribution, grown, make_packets
 from crnopt.simulation.rewards import make_ledger
 from crnopt.simulation.rules import refusal
 from crnopt.simulation.system import System
@@ -34,7 +35,7 @@ def tally_in(totals: np.ndarray, system: System, peaks: np.ndarray, recent: np.n
 def _tally_cuts(system: System) -> list[int]:
     shape = system.shape
     return np.cumsum(
-        [0, shape.summed_width, len(system.names), shape.sources, shape.sources, 1 + shape.relays, 2]
+        [0, shape.summed_width, len(system.names), shape.sources, shape.sources, 1, 1 + shape.relays, 2]
     ).tolist()
 
 
@@ -50,8 +51,9 @@ class Run:
         self.system, self.seed = system, seed
         self.observers: list[Observer] = []
         self.seconds = 0.0
-        self.stride, self._piece = 1, 1
-        shape, frame, weights = system.shape, system.first_frame(), np.zeros(len(system.names))
+        self.stride, self._piece, self._middle = 1, 1, 0
+        self._marks: dict[int, np.ndarray] = {0: np.zeros(0, np.int64)}
+        shape, frame, weights = system.shape, system.origin.frame.copy(), np.zeros(len(system.names))
         chooser, self._fallback = make_chooser(system.graph, system.wiring.link_of)
         totals = np.zeros(_tally_cuts(system)[-1])
         peaks = np.zeros(shape.summed_width if system.wiring.random else shape.backlogged_width)
@@ -105,6 +107,19 @@ class Run:
         taken = self.machine.history[: (self.slots - 1) // self.stride + 1]
         return np.vstack([taken, np.append(self.machine.frame, self.machine.totals)])
 
+    def mark_delays(self) -> None:
+        """Remember the delays so far, should the last half of the run begin here."""
+        histogram, oldest = self.machine.packets.histogram, self.slots / 2 - self.stride
+        self._marks = {slot: marked for slot, marked in self._marks.items() if not 0 < slot < oldest}
+        self._marks[self.slots] = histogram[: np.flatnonzero(histogram).max(initial=-1) + 1].copy()
+
+    def delays_since(self, slot: int) -> Distribution:
+        """Of the packets delivered from the first mark at or after `slot`."""
+        histogram = self.machine.packets.histogram.copy()
+        marked = next((marked for at, marked in self._marks.items() if at >= slot), histogram)
+        histogram[: len(marked)] -= marked
+        return delay_distribution(histogram)
+
     def _arrivals(self, steps: int) -> np.ndarray:
         if len(self._drawn) < steps and self._streams:  # in bulk: each relay's stream costs a call
             count = max(steps, min(self.slots, 8192))
@@ -120,7 +135,9 @@ class Run:
             self.stride *= 2
         if self.slots == 0:
             self.stride = 1 << (max(end - 1, 1) // SNAPSHOTS).bit_length()
+            self._middle = math.ceil(end / self.stride) // 2 * self.stride
         width = max(self._uniforms, len(self._streams), self.system.shape.width if self.observers else 0)
+        end = min(end, self._middle) if self.slots < self._middle else end
         steps = min(end - self.slots, SNAPSHOTS * self.stride - self.slots, self._piece)
         steps = min(steps, max(_PIECE_NUMBERS // width, 16)) if width else steps
         if self.observers and len(self._record) <= steps:
@@ -131,6 +148,8 @@ class Run:
             record[-1] = self.machine.frame
             for observer in self.observers:
                 observer(record)
+        if self.slots == self._middle:
+            self.mark_delays()
         elapsed = time.perf_counter() - started
         self._piece = max(1, min(32 * self._piece, int(steps * _PIECE_SECONDS / max(elapsed, 1e-6))))
 

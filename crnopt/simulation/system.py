@@ -11,12 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crnopt import _limits
 from crnopt._errors import InputError
 from crnopt._files import blaming
 from crnopt.scenario.network import hops_from, neighbours_of
 from crnopt.scenario.scenario import Scenario
 from crnopt.schedules.graph import ConflictGraph
-from crnopt.simulation.frame import UP, YP, Shape, Z, view
+from crnopt.simulation.frame import UP, WP, YP, Shape, Z, view
+
+EMPTY, OPTIMUM, GIVEN = "empty", "optimum", "given"
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,13 @@ class Control:
     buffer: float | None = None
     scheduler: str = "exact"
     as_printed: bool = False
+
+
+class Origin(NamedTuple):
+    """The queues that runs begin from, and the word for them: EMPTY, OPTIMUM or GIVEN."""
+
+    start: str
+    frame: np.ndarray
 
 
 class Wiring(NamedTuple):
@@ -53,8 +63,10 @@ class Wiring(NamedTuple):
 
 
 class System:
-    def __init__(self, scenario: Scenario, graph: ConflictGraph, control: Control) -> None:
-        self.scenario, self.graph, self.control = scenario, graph, control
+    def __init__(
+        self, scenario: Scenario, graph: ConflictGraph, control: Control, origin: Origin | None = None
+    ) -> None:
+        self.scenario, self.graph, self.control, self._origin = scenario, graph, control, origin
         link_number = {name: number for number, name in enumerate(scenario.links)}
         if scenario._elastic:
             places = [(k, node) for k, route in enumerate(scenario.routes) for node in route.path[:-1]]
@@ -69,7 +81,8 @@ class System:
         relay = {name: number for number, name in enumerate(scenario.relays)}
         routes = scenario.routes if scenario._elastic else ()
         self.shape = Shape(max(len(routes), 1), len(places) + 1, len(relay))
-        utility = scenario._utility
+        spec, utility = scenario._spec.control, scenario._utility
+        _limits.require_within(spec.queue_delay * len(relay) + spec.reward_delay * len(routes), 2e7, "delayed values")
         secondary_links = range(len(link_number) - len(relay), len(link_number))
         self.wiring = Wiring(
             shape=self.shape,
@@ -126,7 +139,17 @@ class System:
             raise InputError("expected whole numbers of packets, none negative")
         return values
 
-    def first_frame(self) -> np.ndarray:
+    def starting_at(self, start: str, frame: np.ndarray) -> "System":
+        return System(self.scenario, self.graph, self.control, Origin(start, frame))
+
+    @cached_property
+    def origin(self) -> Origin:
+        if self._origin:
+            return self._origin
+        frame = self._written_start()
+        return Origin(GIVEN if frame.any() else EMPTY, frame)
+
+    def _written_start(self) -> np.ndarray:
         """Empty queues, or the scenario's [start]."""
         scenario, w = self.scenario, self.wiring
         frame = np.zeros(self.shape.width)
@@ -139,12 +162,19 @@ class System:
                     raise InputError(f"start.{key}: this algorithm has no such queue")
             with blaming("start.U"):
                 parts.U[:-1] = 0 if start.U is None else self.primary_queues(start.U)
-                if parts.U.max() > self.buffer_bound:
-                    raise InputError(f"expected backlogs within the buffer bound, {self.buffer_bound:g}")
-            if w.elastic and start.Yp > w.V + w.mu:
-                raise InputError("start.Yp: expected at most V + max_admission, which the algorithm never passes")
             for key, queues in (("Q", parts.Q), ("Y", parts.Y)):
                 named = scenario._by_relay(getattr(start, key), f"start.{key}")
                 queues[:] = [named.get(relay, 0.0) for relay in scenario.relays]
-        frame[[UP, Z, YP]] = start.Up, start.Z, start.Yp
+            frame[[UP, Z, YP]] = start.Up, start.Z, start.Yp
+            self.require_possible_start(frame, "start.")
         return frame
+
+    def require_possible_start(self, frame: np.ndarray, prefix: str = "") -> None:
+        """The propositions keep queues within their bounds only if they begin there."""
+        w, parts = self.wiring, view(frame, self.shape)
+        if parts.U.max() > self.buffer_bound:
+            raise InputError(f"{prefix}U: expected backlogs within the buffer bound, {self.buffer_bound:g}")
+        if w.elastic and frame[YP] > w.V + w.mu:
+            raise InputError(f"{prefix}Yp: expected at most V + max_admission, which the algorithm never passes")
+        if w.random and np.any(np.append(frame[WP], parts.W) > w.transport):
+            raise InputError(f"{prefix}Wp or W: expected no more than the transport buffers hold")

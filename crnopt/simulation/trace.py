@@ -66,9 +66,10 @@ class TraceFormat:
         with blaming("U"):
             parts.U[:-1] = system.primary_queues(record["U"])
         for key in self._by_relay:
+            least = -math.inf if key == "owed" else -1e-6  # a running sum may end below 0, by rounding of any size
             if not isinstance(record[key], Mapping) or record[key].keys() != set(relays):
                 raise InputError(f"{key}: expected an amount for each relay, and for no other node")
-            getattr(parts, key)[:] = _amounts(key, [record[key][relay] for relay in relays], len(relays))
+            getattr(parts, key)[:] = _amounts(key, [record[key][relay] for relay in relays], len(relays), least)
         admitted = record["admitted"] if system.wiring.elastic else [record["admitted"]]
         parts.admitted[:] = _amounts("admitted", admitted, system.shape.sources)
         if not isinstance(record["schedule"], list):
@@ -81,16 +82,11 @@ class TraceFormat:
         return frame
 
 
-def _amounts(key: str, values: Any, count: int) -> list[float]:
+def _amounts(key: str, values: Any, count: int, least: float = -1e-6) -> list[float]:
     if not isinstance(values, list) or len(values) != count:
         raise InputError(f"{key}: expected a list of {count} numbers")
     for value in values:
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, int | float)
-            or not -1e-6 <= value < 1e100
-            or math.isnan(value)
-        ):
+        if isinstance(value, bool) or not isinstance(value, int | float) or not (value >= least and abs(value) < 1e100):
             raise InputError(f"{key}: expected a finite number that is not negative, got {value!r}")
     return values
 

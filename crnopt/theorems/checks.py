@@ -19,7 +19,8 @@ class Check:
 
     A `vacuous` bound holds but says nothing; above `informative_V` it would say something. `interval` is the confidence
     interval of a mean over replications. `printed_bound` is the paper's own where it differs. For a drift check,
-    `slack` is the smallest in each step of the proof, and `failure` the first slot in which one broke.
+    `slack` is the smallest in each step of the proof, and `failure` the first slot in which one broke. A check that
+    `follows_from` another by arithmetic is no further evidence.
     """
 
     id: str
@@ -34,6 +35,7 @@ class Check:
     interval: tuple[float, float] | None = None
     slack: dict[str, float] | None = None
     failure: Failure | None = None
+    follows_from: str | None = None
 
 
 def half_width(samples: Sequence[float], error_rate: float = FALSE_ALARM_RATE) -> float:
@@ -49,9 +51,9 @@ def status_of(margin: float, size: float, noise: float = 0.0, doubt: float = 0.0
     """`margin` is how far inside its bound a measurement of about `size` lies, give or take `noise`.
 
     It holds only if it would with a bound `doubt` stricter, and is violated only if it would be with one `allowance`
-    looser.
+    looser. A margin that is not a number decides nothing.
     """
-    rounding = _ROUNDING * abs(size)
+    rounding = _ROUNDING * abs(size) if math.isfinite(size) else 0.0
     if margin - noise - doubt >= -rounding:
         return HOLDS
     return VIOLATED if margin + noise + allowance < -rounding else INCONCLUSIVE
@@ -59,6 +61,12 @@ def status_of(margin: float, size: float, noise: float = 0.0, doubt: float = 0.0
 
 def at_most(id: str, measured: float, bound: float, detail: str = "") -> Check:
     return Check(id, status_of(bound - measured, measured), measured, bound, detail=detail)
+
+
+def objective_bound(checks: Sequence[Check]) -> Check | None:
+    """The check that promises something of the objective: the theorem's, or for a greedy scheduler Remark 3's."""
+    promises = (check for check in checks if check.id.endswith((".utility", ".throughput")))
+    return next((check for check in promises if check.bound is not None and not check.id.startswith("claim")), None)
 
 
 def verdict_of(checks: Sequence[Check]) -> str:

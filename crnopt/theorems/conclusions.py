@@ -8,6 +8,7 @@ import numpy as np
 
 from crnopt._display import shown
 from crnopt.optimum.solving import Answer
+from crnopt.simulation.system import EMPTY
 from crnopt.theorems import drift
 from crnopt.theorems.checks import HOLDS, INCONCLUSIVE, NOT_APPLICABLE, VIOLATED, Check, half_width, status_of
 from crnopt.theorems.inspector import Inspector
@@ -42,7 +43,7 @@ def _noise(runs: Runs, samples: Sequence[float]) -> float:
 
 def _finished(check: Check, noise: float, doubt: float) -> Check:
     if check.status == INCONCLUSIVE:
-        reason = "the confidence interval, or the start-up allowance, straddles the bound; run more slots"
+        reason = "the confidence interval, or the allowance for start-up and luck, straddles the bound; run more slots"
         if noise == math.inf:
             reason = "one run cannot bound an expectation"
         check = replace(check, detail="the optimum's own bounds have not met" if doubt and not noise else reason)
@@ -51,19 +52,25 @@ def _finished(check: Check, noise: float, doubt: float) -> Check:
     return check
 
 
+def _bad_luck(runs: Runs) -> float:
+    """What the arrivals that came cost against their expectation. Replications that all miss a rare one agree."""
+    return max(float(np.mean([run.mean(drift.LUCK) for run in runs])), 0.0)
+
+
 def objective_check(name: str, promise: Promise, runs: Runs) -> Check:
-    statement, run, V = promise.statement, runs[0], runs[0].system.control.V
-    samples = [each.objective for each in runs]
-    measured, noise = float(np.mean(samples)), _noise(runs, samples)
-    loss = statement.B + run.first_level / run.slots
-    bound = promise.optimum - loss / V
+    statement, system = promise.statement, runs[0].system
+    V, objectives = system.control.V, np.array([run.objective for run in runs])
+    bounds = np.array([promise.optimum - (statement.B - run.growth) / V - run.lag for run in runs])
+    measured, bound = float(objectives.mean()), float(bounds.mean())
     vacuous = bound + promise.doubt <= 0
-    allowance = statement.start_up * V / run.slots
+    noise = _noise(runs, (objectives if math.isinf(bound) else objectives - bounds).tolist())
+    allowance = _bad_luck(runs) / V + statement.start_up * V / runs[0].slots * (system.origin.start == EMPTY)
     status = HOLDS if vacuous else status_of(measured - bound, measured, noise, promise.doubt, allowance)
     check = Check(f"{name}.{statement.goal}", status, measured, bound, vacuous, ">=")
-    if vacuous and promise.optimum > 0 and math.isfinite(loss):
-        check = replace(check, informative_V=loss / promise.optimum)
-        check = replace(check, detail=f"vacuous: it promises nothing until V > {shown(check.informative_V)}")
+    if status == HOLDS and 0 < promise.optimum <= statement.B / V < math.inf:
+        least_V = statement.B / promise.optimum
+        detail = f"vacuous: it promises nothing until V > {shown(least_V)}"
+        check = replace(check, vacuous=True, informative_V=least_V, detail=detail)
     return _finished(check, noise, promise.doubt)
 
 
@@ -73,14 +80,11 @@ def backlog_check(name: str, promise: Promise, runs: Runs) -> Check:
     measured = float(np.mean(backlogs))
     if statement.delta <= 0 or math.inf == statement.B:
         return Check(f"{name}.backlog", HOLDS, measured, math.inf, True, detail="vacuous: the bound is infinite")
-    budgets = [
-        statement.B + V * (run.slot_objective(statement) - promise.optimum) + run.first_level / run.slots
-        for run in runs
-    ]
+    budgets = [statement.B + V * (run.slot_objective(statement) - promise.optimum) - run.growth for run in runs]
     bounds = np.array(budgets) / statement.delta
     noise, doubt = _noise(runs, (bounds - backlogs).tolist()), V * promise.doubt / statement.delta
-    bound = float(bounds.mean())
-    status = status_of(bound - measured, measured + V * promise.optimum / statement.delta, noise, doubt)
+    bound, size = float(bounds.mean()), measured + V * promise.optimum / statement.delta
+    status = status_of(bound - measured, size, noise, doubt, _bad_luck(runs) / statement.delta)
     return _finished(Check(f"{name}.backlog", status, measured, bound), noise, doubt)
 
 

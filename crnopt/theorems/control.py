@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from crnopt._errors import one_of
 from crnopt._numbers import rounded
+from crnopt.optimum.bracket import Bracket
 from crnopt.optimum.optimizer import Optimizer
 from crnopt.scenario.spec import SCHEDULERS
 from crnopt.simulation.custom import Scheduler
@@ -34,7 +35,7 @@ def choose_system(
     scenario, spec = optimizer.scenario, optimizer.scenario._spec.control
     name = CUSTOM if callable(scheduler) else one_of("scheduler", scheduler or spec.scheduler, SCHEDULERS)
     V, buffer = spec.V, spec.buffer
-    optimizer.carrier  # noqa: B018 - raises if the scenario is infeasible
+    optimizer = Bracket(optimizer).basis
     if buffer is None and not scenario._elastic:
         buffer = smallest_buffer(Setting(scenario, optimizer.epsilon, None))
         notes.append(f"chose q_M = {buffer:,.0f}, the smallest that meets the condition at ε = {optimizer.epsilon:g}")

@@ -5,8 +5,10 @@ It reads only the frames and derives the rest itself, so it judges a trace from 
 
     update    the next queues follow from this slot's queues and decisions
     bound     L(t+1) − L(t) − V · objective ≤ B + terms
-    minimum   the decisions minimise terms
+    minimum   the schedule minimises terms, and so does each admission, against the queues that its maker saw
     final     E[min terms] ≤ −δ · backlog − V · optimum_ε, the expectation being exact over the slot's arrivals
+
+What an old view of the queues loses against the present one counts towards B, in the second step.
 """
 
 import math
@@ -30,9 +32,10 @@ from crnopt.simulation.system import Wiring
 
 STEPS = ("update", "bound", "minimum", "final")
 UPDATE, BOUND, MINIMUM, FINAL = range(4)
-SLOTS, OBJECTIVE, OBJECTIVE_OF_A, BACKLOG, ADMITTED = range(5)  # the entries of `sums`
-NEEDED_B, LEAST_SHARE, FIRST_LEVEL = range(3)  # the entries of `extremes`
-_ROUNDING = 1e-12  # of the terms' size
+# The entries of `sums`. LUCK is by how much the slots' arrivals left the least terms above their expectation.
+SLOTS, OBJECTIVE, OBJECTIVE_OF_A, BACKLOG, ADMITTED, CHANGE_OF_L, LUCK, ROUNDED, SUMS = range(9)
+NEEDED_B, LEAST_SHARE = range(2)  # the entries of `extremes`
+_ROUNDING = 1e-12  # of the numbers that go into a result
 _PLAN_ROUNDING = 1e-8  # the optimum's plan is feasible to 1e-9, and queues multiply that
 
 
@@ -40,10 +43,14 @@ class Proof(NamedTuple):
     """The constants to test, what they are tested with, and the findings so far."""
 
     B: float
-    staleness: float
     most_owed: float
     delta: float
     optimum: float
+    counter: int  # rewards are paid in whole packets
+    sees_present: int  # the controller is shown the present queues beside the old ones
+    seen: np.ndarray  # the rewarded queues of the last τ + 1 slots, as a ring
+    earned: np.ndarray  # each route's rewards of the last τ′ + 1 slots, as a ring
+    due: np.ndarray
     counted: np.ndarray  # 0 for a relay that gets no reward, whose queue the backlog leaves out
     arrival_starts: np.ndarray  # each source's part of the next two: the values of min(E, cap) and their probabilities
     arrival_values: np.ndarray
@@ -74,6 +81,7 @@ def _lyapunov_change(w: Wiring, frame: np.ndarray, after: np.ndarray) -> tuple[f
             level += old * old
         old, new = (p.Y[relay], n.Y[relay]) if w.random else (p.Q[relay], n.Q[relay])
         change += n.owed[relay] * (2 * new + n.owed[relay]) - p.owed[relay] * (2 * old + p.owed[relay])
+        level += p.owed[relay] * (2 * old + p.owed[relay])
     for column, factor in ((UP, (w.q - w.mu) / w.q), (Z, 1.0), (YP, 1.0)):
         change += factor * (after[column] - frame[column]) * (after[column] + frame[column])
         level += factor * frame[column] ** 2
@@ -84,9 +92,36 @@ def _lyapunov_change(w: Wiring, frame: np.ndarray, after: np.ndarray) -> tuple[f
 
 
 @inlined
-def _miss(actual: float, expected: float) -> float:
-    """By how much more than rounding two queue lengths differ."""
-    return max(abs(actual - expected) - 1e-9 - 1e-13 * abs(expected), 0.0)
+def _miss(actual: float, expected: float, operands: float = 0.0) -> float:
+    """By how much more than rounding two queue lengths differ. `operands` is the size of what cancelled in them."""
+    return max(abs(actual - expected) - 1e-9 - 1e-13 * (abs(expected) + operands), 0.0)
+
+
+@inlined
+def _book_rewards(w: Wiring, proof: Proof, p: Parts, owed: np.ndarray) -> None:
+    """Add the slot's earnings to `owed`, and fill proof.due with those of τ′ slots ago."""
+    slot, length = int(proof.sums[SLOTS]), len(proof.earned)
+    for relay in range(owed.size):
+        proof.due[relay] = 0.0
+    for route in range(w.rewards.size):
+        proof.earned[slot % length, route] = w.rewards[route] * p.admitted[route]
+        now, then = proof.earned[slot % length, route], proof.earned[(slot + 1) % length, route]
+        if now or then:
+            for place in range(w.route_starts[route], w.route_starts[route + 1]):
+                owed[w.route_relays[place]] += now
+                proof.due[w.route_relays[place]] += then
+
+
+@inlined
+def _payment(w: Wiring, proof: Proof, relay: int, owed: float, left: float) -> tuple[float, float]:
+    """The reward that reaches a relay, and the error in paying it: `owed` falls to `left`."""
+    due = proof.due[relay]
+    if not proof.counter:
+        return due, _miss(left, owed - due, owed)
+    # Each route's counter holds back less than a packet. The sum owed gathers rounding over the whole run.
+    paid, rounding = owed - left, 1e-6 + 1e-9 * proof.most_owed
+    beyond = max(abs(paid - due) - w.rewards.size, -paid, -left, left - proof.most_owed)
+    return paid, max(beyond - rounding, 0.0)
 
 
 @inlined
@@ -107,19 +142,18 @@ def _update_error(w: Wiring, proof: Proof, frame: np.ndarray, after: np.ndarray)
     for source in range(p.admitted.size):
         admitted += p.admitted[source]
         e.U[w.entry[source]] += p.admitted[source]
-        if w.elastic and p.admitted[source]:
-            for place in range(w.route_starts[source], w.route_starts[source + 1]):
-                e.owed[w.route_relays[place]] += w.rewards[source] * p.admitted[source]
+    if w.elastic:
+        _book_rewards(w, proof, p, e.owed)
     for queue in range(p.U.size - 1):
         error += abs(n.U[queue] - e.U[queue])
     for relay in range(p.Q.size):
         inflow = p.u[relay] if w.random else p.A[relay]
         if w.elastic:
-            inflow = e.owed[relay] - n.owed[relay]
-            error += max(n.owed[relay] - proof.most_owed - 1e-6, -n.owed[relay] - 1e-6, -inflow - 1e-6, 0.0)
-        error += _miss(n.Q[relay], e.Q[relay] + (p.A[relay] if w.random else inflow))
+            inflow, unpaid = _payment(w, proof, relay, e.owed[relay], n.owed[relay])
+            error += unpaid
+        error += _miss(n.Q[relay], e.Q[relay] + (p.A[relay] if w.random else inflow), e.owed[relay])
         if w.random:
-            error += _miss(n.Y[relay], max(p.Y[relay] - p.A[relay], 0.0) + inflow)
+            error += _miss(n.Y[relay], max(p.Y[relay] - p.A[relay], 0.0) + inflow, e.owed[relay])
             error += _miss(n.W[relay], min(max(p.W[relay] + p.E[relay] - p.A[relay], 0.0), w.transport[1 + relay]))
     if not w.elastic:
         error += _miss(after[UP], max(frame[UP] - admitted, 0.0) + frame[R])
@@ -141,48 +175,96 @@ def _mean_available(proof: Proof, source: int, waiting: float, cap: float) -> fl
     return mean
 
 
-Terms = tuple[float, float, float, float]  # as decided, at their least, at their least on average, and their size
+class Terms(NamedTuple):
+    """The admissions' terms. `regret` sums what each decision misses its own least by, beyond its own rounding."""
+
+    decided: float
+    least: float
+    mean_least: float
+    size: float
+    regret: float
 
 
 @inlined
-def _plus(terms: Terms, price: float, amount: float, most: float, mean_most: float) -> Terms:
+def _plus(terms: Terms, price: float, operands: float, amount: float, most: float, mean_most: float) -> Terms:
     """Add the term price · amount, where the amount could be anything from 0 to `most`."""
-    gain = min(price, 0.0)
-    return terms[0] + price * amount, terms[1] + gain * most, terms[2] + gain * mean_most, terms[3] + abs(price) * most
+    gain, size = min(price, 0.0), operands * most
+    regret = max(price * amount - gain * most - _ROUNDING * size, 0.0)
+    return Terms(
+        terms.decided + price * amount,
+        terms.least + gain * most,
+        terms.mean_least + gain * mean_most,
+        terms.size + abs(price) * most,
+        terms.regret + regret,
+    )
 
 
 @inlined
-def _admission_terms(w: Wiring, proof: Proof, frame: np.ndarray, p: Parts) -> tuple[Terms, float]:
-    """The terms that the controllers decide, and the slot's objective."""
-    terms, objective = (0.0, 0.0, 0.0, 0.0), 0.0
+def _routing_terms(w: Wiring, p: Parts, rewarded: np.ndarray, pull: float, most: float, mean_most: float) -> Terms:
+    """The elastic source's terms, were the rewarded queues as in `rewarded`."""
+    decided, cheapest = 0.0, math.inf
+    for route in range(p.admitted.size):
+        price = route_cost(w, route, p.U, rewarded) - pull
+        decided, cheapest = decided + price * p.admitted[route], min(cheapest, price)
+    gain = min(cheapest, 0.0)
+    regret = max(decided - gain * most - _ROUNDING * pull * most, 0.0)
+    return Terms(decided, gain * most, gain * mean_most, abs(decided) - gain * most, regret)
+
+
+@inlined
+def _old_view(proof: Proof, rewarded: np.ndarray) -> int:
+    """Store the rewarded queues, and return the row that has them as they were τ slots ago, or else at the start."""
+    slot, length = int(proof.sums[SLOTS]), len(proof.seen)
+    for relay in range(rewarded.size):
+        proof.seen[slot % length, relay] = rewarded[relay]
+    return (slot + 1) % length if slot + 1 >= length else 0
+
+
+@inlined
+def _admission_terms(w: Wiring, proof: Proof, frame: np.ndarray, p: Parts) -> tuple[Terms, float, float]:
+    """The terms that the controllers decide, the slot's objective, and what an old view of the queues cost."""
+    terms, objective = Terms(0.0, 0.0, 0.0, 0.0, 0.0), 0.0
     most, mean_most = primary_available(w, frame), _mean_available(proof, 0, frame[WP], w.mu)
     if w.random:
-        terms = _plus(terms, frame[YP] - (w.V if w.elastic else frame[Z]), frame[AUXILIARY], w.mu, w.mu)
+        terms = _plus(terms, frame[YP] - (w.V if w.elastic else frame[Z]), frame[YP], frame[AUXILIARY], w.mu, w.mu)
         for relay in range(p.Q.size):
             mean = _mean_available(proof, 1 + relay, p.W[relay], w.most_secondary)
-            terms = _plus(terms, p.Q[relay] - p.Y[relay], p.A[relay], secondary_available(w, p, relay), mean)
+            available = secondary_available(w, p, relay)
+            terms = _plus(terms, p.Q[relay] - p.Y[relay], p.Q[relay], p.A[relay], available, mean)
     if w.elastic:
-        cheapest, pull = math.inf, frame[YP] if w.random else w.V
-        for route in range(p.admitted.size):
-            price = route_cost(w, route, p.U, p.Y if w.random else p.Q) - pull
-            terms, cheapest = _plus(terms, price, p.admitted[route], 0.0, 0.0), min(cheapest, price)
-            objective += p.admitted[route]
-        return _plus(terms, cheapest, 0.0, most, mean_most), frame[AUXILIARY] if w.random else objective
+        rewarded, pull = p.Y if w.random else p.Q, frame[YP] if w.random else w.V
+        seen = present = _routing_terms(w, p, rewarded, pull, most, mean_most)
+        if len(proof.seen) > 1:
+            old = _routing_terms(w, p, proof.seen[_old_view(proof, rewarded)], pull, most, mean_most)
+            seen = present if proof.sees_present and present.regret <= old.regret else old
+        for amount in p.admitted:
+            objective += amount
+        terms = Terms(
+            terms.decided + present.decided,
+            terms.least + present.least,
+            terms.mean_least + present.mean_least,
+            terms.size + present.size,
+            terms.regret + seen.regret,
+        )
+        staleness = max(present.decided - present.least - (seen.decided - seen.least), 0.0)
+        return terms, frame[AUXILIARY] if w.random else objective, staleness
     fixed = (w.mu**2 + p.Q.size + 1) / (2 * w.q) * frame[UP] + w.min_rate * frame[Z]
-    terms = _plus(terms, (w.q - w.mu) / w.q * frame[UP] - frame[YP if w.random else Z], frame[R], most, mean_most)
-    terms = _plus(terms, frame[UP] / w.q * (p.U[0] + w.mu - w.q), p.admitted[0], most, mean_most)
+    price = (w.q - w.mu) / w.q * frame[UP] - frame[YP if w.random else Z]
+    terms = _plus(terms, price, frame[UP], frame[R], most, mean_most)
+    price = frame[UP] / w.q * (p.U[0] + w.mu - w.q)
+    decided, least, mean_least, size, regret = _plus(terms, price, abs(price), p.admitted[0], most, mean_most)
     queues, rates = (p.Y, p.u) if w.random else (p.Q, p.A)
     best_rates(w, queues, proof.best)
-    decided = least = 0.0
     for relay in range(rates.size):
         worth = utility_of(w, relay, rates[relay])
-        objective += worth
-        decided += rates[relay] * queues[relay] - w.V * worth
+        best = term = rates[relay] * queues[relay] - w.V * worth
         if proof.best[relay] != rates[relay]:
-            worth = utility_of(w, relay, proof.best[relay])
-        least += proof.best[relay] * queues[relay] - w.V * worth
-    size = terms[3] + fixed + w.V * objective - least
-    return (terms[0] + fixed + decided, terms[1] + fixed + least, terms[2] + fixed + least, size), objective
+            best_worth = utility_of(w, relay, proof.best[relay])
+            best = proof.best[relay] * queues[relay] - w.V * best_worth
+            regret += max(term - best - _ROUNDING * w.V * (worth + best_worth), 0.0)
+        objective, size = objective + worth, size + w.V * worth - best
+        decided, least, mean_least = decided + term, least + best, mean_least + best
+    return Terms(decided + fixed, least + fixed, mean_least + fixed, size + fixed, regret), objective, 0.0
 
 
 @inlined
@@ -206,8 +288,8 @@ def inspect(w: Wiring, proof: Proof, frames: np.ndarray) -> bool:
             return False
         for place in range(int(p.schedule[0])):
             sent += proof.weights[int(p.schedule[1 + place])]
-        (decided, least, mean_least, size), objective = _admission_terms(w, proof, frame, p)
-        decided, least, mean_least, size = decided - sent, least - heaviest, mean_least - heaviest, size + heaviest
+        terms, objective, staleness = _admission_terms(w, proof, frame, p)
+        decided, least, mean_least = terms.decided - sent, terms.least - heaviest, terms.mean_least - heaviest
         change, level = _lyapunov_change(w, frame, after)
         backlog = frame[UP] + frame[Z] + frame[YP]
         for relay in range(p.Q.size):
@@ -215,20 +297,23 @@ def inspect(w: Wiring, proof: Proof, frames: np.ndarray) -> bool:
             proof.secondary_admitted[relay] += p.A[relay]
             if w.random and not w.elastic:
                 proof.sums[OBJECTIVE_OF_A] += utility_of(w, relay, p.A[relay])
-        goal, rounding = -proof.delta * backlog - w.V * proof.optimum, _ROUNDING * (size + w.V * objective + 1000)
+        goal, size = -proof.delta * backlog - w.V * proof.optimum, terms.size + heaviest
+        rounding = _ROUNDING * (size + w.V * objective + 1000) + 1e-15 * level
         residue = change - w.V * objective - decided
         _judge(proof, UPDATE, _update_error(w, proof, frame, after), 0.0, 0.0, frame)
-        _judge(proof, BOUND, residue, proof.B - proof.staleness, rounding + 1e-15 * level, frame)
-        _judge(proof, MINIMUM, decided, least + proof.staleness, rounding, frame)
+        _judge(proof, BOUND, residue + staleness, proof.B, rounding, frame)
+        _judge(proof, MINIMUM, -sent, -heaviest, _ROUNDING * heaviest, frame)
+        _judge(proof, MINIMUM, terms.regret, 0.0, 0.0, frame)
         _judge(proof, FINAL, mean_least, goal, _PLAN_ROUNDING * (size - goal), frame)
         proof.extremes[NEEDED_B] = max(proof.extremes[NEEDED_B], residue + decided - least + mean_least - goal)
         if heaviest > 0:
             proof.extremes[LEAST_SHARE] = min(proof.extremes[LEAST_SHARE], sent / heaviest)
-        if proof.sums[SLOTS] == 0:
-            proof.extremes[FIRST_LEVEL] = level
         proof.sums[SLOTS] += 1
         proof.sums[OBJECTIVE] += objective
         proof.sums[BACKLOG] += backlog
+        proof.sums[CHANGE_OF_L] += change
+        proof.sums[LUCK] += terms.least - terms.mean_least
+        proof.sums[ROUNDED] += rounding
         for amount in p.admitted:
             proof.sums[ADMITTED] += amount
     return True

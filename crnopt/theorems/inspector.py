@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from crnopt.schedules.exact import make_chooser
-from crnopt.simulation.frame import SLOT, view
-from crnopt.simulation.measures import objective_of
-from crnopt.simulation.system import System
+from crnopt.simulation.frame import SLOT, YP, view
+from crnopt.simulation.settling import objective_of
+from crnopt.simulation.system import EMPTY, System
 from crnopt.simulation.trace import TraceFormat
 from crnopt.theorems import drift
 from crnopt.theorems.statement import Statement
@@ -27,21 +27,29 @@ class Failure:
 
 
 class Inspector:
-    """An observer of frames. `optimum` is the optimum at ε that the final inequality is to hold with."""
+    """An observer of frames. `optimum` is the optimum at ε that the final inequality is to hold with.
 
-    def __init__(self, system: System, statement: Statement, optimum: float) -> None:
+    A user's own controller `sees_present` queues even where the paper's sees old ones, and may go by either.
+    """
+
+    def __init__(self, system: System, statement: Statement, optimum: float, sees_present: bool = False) -> None:
         self.system, scenario, shape = system, system.scenario, system.shape
-        self.peak, self.peak_at = 0.0, (0, 0)
+        self.peak, self.peak_at, self._last = 0.0, (0, 0), system.origin.frame
+        control = scenario._spec.control
         capped = [
             traffic.capped(cap) for traffic, cap in zip(scenario._traffic, scenario._admission_caps, strict=False)
         ]
         chooser, self._fallback = make_chooser(system.graph, system.wiring.link_of)
         self.proof = drift.Proof(
             B=float(statement.B),
-            staleness=float(statement.staleness),
             most_owed=float(statement.most_owed),
             delta=float(statement.delta),
             optimum=float(optimum),
+            counter=int(control.reward_counter),
+            sees_present=int(sees_present),
+            seen=np.zeros((control.queue_delay + 1, shape.relays)),
+            earned=np.zeros((control.reward_delay + 1, shape.sources)),
+            due=np.zeros(shape.relays),
             counted=(np.array(scenario._reward_sums) > 0) * 1.0 if scenario._elastic else np.ones(shape.relays),
             arrival_starts=np.cumsum([0, *(len(values) for values, _ in capped)]),
             arrival_values=np.concatenate([[], *(values for values, _ in capped)]),
@@ -50,9 +58,9 @@ class Inspector:
             weights=np.zeros(len(system.names)),
             best=np.zeros(shape.relays),
             expected=np.zeros(shape.width),
-            sums=np.zeros(5),
+            sums=np.zeros(drift.SUMS),
             secondary_admitted=np.zeros(shape.relays),
-            extremes=np.array([-math.inf, 1.0, 0.0]),
+            extremes=np.array([-math.inf, 1.0]),
             least_slack=np.full(len(drift.STEPS), math.inf),
             failed=np.zeros((len(drift.STEPS), 3)),
             failed_frames=np.zeros((len(drift.STEPS), shape.width)),
@@ -61,7 +69,7 @@ class Inspector:
     def __call__(self, frames: np.ndarray) -> None:
         if not drift.inspect(self.system.wiring, self.proof, frames) and self._fallback:
             self._fallback.reraise()
-        queues = view(frames.T, self.system.shape).U.T
+        queues, self._last = view(frames.T, self.system.shape).U.T, frames[-1].copy()
         if queues.max() > self.peak:
             row, queue = np.unravel_index(queues.argmax(), queues.shape)
             self.peak, self.peak_at = float(queues.max()), (int(frames[row, SLOT]), int(queue))
@@ -71,9 +79,20 @@ class Inspector:
         return int(self.proof.sums[drift.SLOTS])
 
     @property
-    def first_level(self) -> float:
-        """L(0), which is 0 from empty queues."""
-        return float(self.proof.extremes[drift.FIRST_LEVEL])
+    def growth(self) -> float:
+        """(L(T) − L(0)) / T, less what rounding may have added. From empty queues the theorems leave it out."""
+        return 0.0 if self.system.origin.start == EMPTY else self.mean(drift.CHANGE_OF_L) - self.mean(drift.ROUNDED)
+
+    @property
+    def lag(self) -> float:
+        """The most that the objective lost by admissions lagging the auxiliary variables, as the queues Y grew."""
+        system = self.system
+        if system.origin.start == EMPTY:
+            return 0.0
+        gained = np.maximum(self._last - system.origin.frame, 0) / self.slots
+        if system.wiring.elastic:
+            return float(gained[YP])
+        return float(view(gained, system.shape).Y @ [g.slope(0.0) for g in system.scenario.utilities])
 
     def mean(self, entry: int) -> float:
         return float(self.proof.sums[entry]) / self.slots

@@ -1,7 +1,7 @@
 """Everything that a scenario's runs are judged by, settled before they start."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -9,19 +9,18 @@ from functools import cached_property
 import numpy as np
 
 from crnopt._errors import InfeasibleError, InputError, suggestion
+from crnopt.optimum.bracket import Bracket
 from crnopt.optimum.formulation import Caps, printed_caps
 from crnopt.optimum.optimizer import Optimizer, deadline_after
 from crnopt.scenario.scenario import Scenario
 from crnopt.simulation.custom import Scheduler
 from crnopt.simulation.cycles import Cycle
-from crnopt.simulation.driving import HORIZON
-from crnopt.simulation.result import Simulation, minimum_is_met
+from crnopt.simulation.system import System
 from crnopt.theorems import conclusions, remarks
-from crnopt.theorems.checks import Check, at_most, status_of, verdict_of
+from crnopt.theorems.checks import Check, at_most, status_of
 from crnopt.theorems.conclusions import Promise, Runs
 from crnopt.theorems.control import CUSTOM, choose_system, setting_of, statement_for
 from crnopt.theorems.inspector import Inspector
-from crnopt.theorems.verdict import Verdict
 
 
 class Judge:
@@ -37,8 +36,10 @@ class Judge:
         time_limit: float | None = None,
     ) -> None:
         self.scenario, self.notes, self._time_limit = scenario, list(scenario.notes), time_limit
-        self._true = Optimizer(scenario, method, deadline=deadline_after(time_limit))
-        self.optimizer = self._true.variant(printed_caps(scenario)) if as_printed else self._true
+        true = Optimizer(scenario, method, deadline=deadline_after(time_limit))
+        stated = true.variant(printed_caps(scenario)) if as_printed else true
+        self.bracket, self.optimizer = Bracket(true), Bracket(stated).basis
+        self._needs_buffer = self.optimizer is not stated
         epsilon = self.optimizer.epsilon
         if scenario._spec.control.epsilon is None:
             self.notes.append(f"chose ε = {epsilon:g}, about a tenth of ε_max")
@@ -54,15 +55,19 @@ class Judge:
         self.statement = replace(statement_for(self.setting), **(constants or {}))  # type: ignore[arg-type]
         self.promise = Promise.of(self.statement, self.answer)
 
-    def inspector(self) -> Inspector:
-        return Inspector(self.system, self.statement, self.promise.optimum)
+    def inspector(self, system: System, sees_present: bool = False) -> Inspector:
+        return Inspector(system, self.statement, self.promise.optimum, sees_present)
 
     @cached_property
-    def optimum(self) -> float | None:
-        """The true optimum; None if its bounds have not met, or if only the paper's reading is feasible."""
+    def optimum_range(self) -> tuple[float | None, float | None]:
+        """The true optimum's attainable end, if it is known, and its upper bound; neither if it is infeasible."""
         with suppress(InfeasibleError):
-            return self._true.optimum.lower if self._true.optimum.met else None
-        return None
+            return self.bracket.optimum, self.bracket.upper
+        return None, None
+
+    @property
+    def optimum_epsilon(self) -> float | None:
+        return self.answer.lower if self.answer.met and not self._needs_buffer else None
 
     def _all_arrivals_fit(self) -> bool:
         primary, *relays = (traffic.mean for traffic in self.scenario._traffic)
@@ -74,6 +79,8 @@ class Judge:
     def unmet(self) -> str | None:
         """A hypothesis that fails, exact scheduling apart."""
         setting, traffic = self.setting, self.scenario._traffic
+        if self._needs_buffer:
+            return "the theorem counts on no transport buffer, and without one the primary minimum cannot be met"
         if setting.epsilon == 0:
             return "ε_max is 0: the rates asked for leave no room for an ε"
         if setting.buffer and (condition := conclusions.condition_check(self.statement, setting.buffer)).detail:
@@ -139,53 +146,23 @@ class Judge:
         return [conclusions.not_applicable(check, self.unmet) if self.unmet else check for check in checks]
 
     @property
-    def facts(self) -> dict[str, float]:
-        """What a user's claimed bound may depend on."""
-        setting = self.setting
-        facts = {"optimum": self.optimum, "optimum_epsilon": self.promise.optimum, "V": self.system.control.V}
-        facts |= {"epsilon": setting.epsilon, "buffer": self.system.buffer_bound, "N": setting.N}
-        return {key: math.nan if value is None else value for key, value in facts.items()} | {
-            "B": self.statement.B,
-            "delta": self.statement.delta,
-        }
+    def facts(self) -> list[dict[str, float]]:
+        """What a user's claimed bound may depend on: once, or for each end of an optimum that is not known exactly."""
+        setting, (optimum, upper) = self.setting, self.optimum_range
+        ends = [math.nan] if upper is None else [self.bracket.lower, upper]
+        facts = {"optimum_epsilon": math.nan if self._needs_buffer else self.promise.optimum, "N": setting.N}
+        facts |= {"V": self.system.control.V, "epsilon": setting.epsilon, "buffer": self.system.buffer_bound}
+        facts |= {"B": self.statement.B, "delta": self.statement.delta}
+        is_known = optimum is not None and self.bracket.ceiling.optimum.met and not self.bracket.is_open
+        return [{"optimum": end} | facts for end in (ends[:1] if is_known else ends)]
 
-    def verdict(
-        self, runs: Runs, checks: list[Check], simulations: Sequence[Simulation] = (), cycle: Cycle | None = None
-    ) -> Verdict:
-        statement, first = self.statement, simulations[0] if simulations else None
-        constants: dict[str, float | None] = {
-            "B": statement.B,
-            "delta": statement.delta if statement.delta >= 0 else None,
-        }
-        constants[statement.excess_name] = (
-            float(np.mean([run.slot_objective(statement) for run in runs])) - self.promise.optimum
-        )
-        constants |= {"smallest_B": conclusions.needed_B(runs), "V": self.system.control.V}
-        constants |= {"epsilon": self.setting.epsilon, "buffer": self.setting.buffer}
+    def constants(self, runs: Runs) -> dict[str, float | None]:
+        statement = self.statement
+        excess = float(np.mean([run.slot_objective(statement) for run in runs])) - self.promise.optimum
+        constants = {"B": statement.B, "delta": statement.delta if statement.delta >= 0 else None}
+        constants |= {statement.excess_name: excess, "smallest_B": conclusions.needed_B(runs)}
+        constants |= {"V": self.system.control.V, "epsilon": self.setting.epsilon, "buffer": self.setting.buffer}
         for key in ("B", "delta"):
             if self._printed and (printed := getattr(self._printed.statement, key)) != getattr(statement, key):
                 constants[f"{key}_printed"] = printed
-        settled = float(np.mean([each.settled.objective for each in simulations])) if simulations else None
-        met = None
-        if simulations and not self.scenario._elastic:
-            met = minimum_is_met(self.scenario, [each.settled for each in simulations])
-        return Verdict(
-            scenario=self.scenario,
-            verdict=verdict_of(checks),
-            checks=checks,
-            constants=constants,
-            as_printed=self.setting.as_printed,
-            optimum=self.optimum,
-            optimum_epsilon=self.answer.lower if self.answer.met else None,
-            objective=float(np.mean([run.objective for run in runs])),
-            settled_objective=settled,
-            gap=None if settled is None or self.optimum is None else self.optimum - settled,
-            primary_minimum_met=met,
-            slots=runs[0].slots,
-            stopped=first.stopped if first else HORIZON,
-            seed=first.seed if first else 0,
-            replications=len(runs),
-            cycle=cycle,
-            notes=first.notes if first else self.notes,
-            _simulations=simulations,
-        )
+        return constants

@@ -1,24 +1,26 @@
 """The guarantees in the paper's remarks: what greedy scheduling keeps (3), and the delay bounds (2 and 7)."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from crnopt._errors import InfeasibleError
+from crnopt._errors import InfeasibleError, InputError, LimitError
 from crnopt.optimum.optimizer import Optimizer
 from crnopt.schedules.heuristics import guaranteed_share
+from crnopt.simulation.cycles import Cycle, find_cycle
 from crnopt.simulation.result import Simulation
 from crnopt.simulation.system import System
 from crnopt.theorems import drift
-from crnopt.theorems.checks import Check, at_most, status_of
+from crnopt.theorems.checks import VIOLATED, Check, at_most, status_of
 from crnopt.theorems.conclusions import Promise, Runs, backlog_check, not_applicable, objective_check
 from crnopt.theorems.control import statement_for
 from crnopt.theorems.statement import Setting
 
 GREEDY_SCHEDULERS = ("greedy", "gwmin", "gwmax")
-_HIDDEN_CONSTANT = 100
 
 
 def _printed_share(system: System) -> float:
@@ -69,30 +71,35 @@ def greedy_checks(
     return checks if setting.as_printed else [*checks, backlog_check("remark3", scaled, runs)]
 
 
-def delay_checks(system: System, simulations: Sequence[Simulation]) -> list[Check]:
+def _stranded(system: System, slots: int) -> tuple[int, ...]:
+    """The routes on which the paper's algorithm provably never delivers some packet."""
+    with suppress(InputError, LimitError):
+        return find_cycle(system, slots).stranded_routes
+    return ()
+
+
+def delay_checks(
+    system: System, buffer: Check, simulations: Sequence[Simulation], cycle: Cycle | None, is_papers: bool
+) -> list[Check]:
     """Little's law turns the buffer bound into one on the mean time in the network: buffer space over admitted rate.
 
-    Remark 7 leaves out that the rate is the route's own. As printed it is read with the total rate in its place
-    and a generous constant for its O(·), which only a delay that grows without end will pass.
+    Remark 7 leaves out that the rate is the route's own, and says O((H_k + 1) V). No finite delay refutes an O(·), so
+    as printed it fails only where the exact cycle shows a packet that is never delivered.
     """
-    elastic, checks = system.scenario._elastic, []
-    queues = np.bincount(system.wiring.route_of)
-    for simulation in simulations:
-        if simulation.delay is None or system.scenario._spec.start is not None:
-            continue
+    elastic, checks = system.scenario._elastic, {}
+    spaces = np.bincount(system.wiring.route_of) * system.buffer_bound
+    for number, simulation in enumerate(simulations):
         rates = simulation.whole_run.routes_admitted or [simulation.whole_run.primary_admitted]
-        for route, (time, rate) in enumerate(zip(simulation.delay.by_route, rates, strict=True)):
-            if time is not None:
-                space = float(queues[route]) * system.buffer_bound
-                printed, detail = (
-                    (_HIDDEN_CONSTANT if elastic else 1) * space / sum(rates),
-                    "mean slots in the network" + f", on route {route}" * elastic,
-                )
-                check = at_most(
-                    f"remark{7 if elastic else 2}.delay",
-                    time,
-                    printed if system.control.as_printed else space / rate,
-                    detail,
-                )
-                checks.append(replace(check, printed_bound=printed if printed < (check.bound or 0) else None))
-    return [max(checks, key=lambda check: (check.measured or 0) / (check.bound or 1))] if checks else []
+        for route, time in enumerate(simulation.delay.by_route if simulation.delay else ()):
+            if time is not None and rates[route]:
+                detail = "mean slots in the network" + f", on route {route}" * elastic
+                check = at_most(f"remark{7 if elastic else 2}.delay", time, float(spaces[route] / rates[route]), detail)
+                checks[number, route] = replace(check, follows_from=buffer.id)
+    if elastic and system.control.as_printed and is_papers:
+        # Finding the cycle takes time, so it is sought only once a delay has outgrown even the square of its order.
+        is_suspect = any((check.measured or 0) > spaces[route] ** 2 for (_, route), check in checks.items())
+        stranded = cycle.stranded_routes if cycle else _stranded(system, 4 * simulations[0].slots) if is_suspect else ()
+        for route in stranded:
+            detail = f"on route {route} some packets are never delivered, as the exact cycle shows"
+            return [Check("remark7.delay", VIOLATED, math.inf, None, detail=detail)]
+    return [max(checks.values(), key=lambda check: (check.measured or 0) / (check.bound or 1))] if checks else []

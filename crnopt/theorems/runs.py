@@ -4,16 +4,18 @@ from contextlib import ExitStack
 
 from crnopt._errors import whole_number
 from crnopt._files import PathLike, atomic_writer
+from crnopt.optimum.bracket import Bracket
 from crnopt.optimum.optimizer import Optimizer, deadline_after
 from crnopt.scenario.loading import ScenarioLike, load
 from crnopt.scenario.scenario import Scenario
 from crnopt.simulation.custom import Controller, Scheduler
 from crnopt.simulation.cycles import Cycle, find_cycle
 from crnopt.simulation.driving import Progress, drive
-from crnopt.simulation.result import Simulation, simulation_of
+from crnopt.simulation.result import Simulation, simulations_of
 from crnopt.simulation.run import Run
 from crnopt.simulation.trace import TraceFormat
 from crnopt.theorems.control import choose_system
+from crnopt.theorems.equilibrium import starting
 
 BUDGET_SECONDS = 20.0  # for a run with no horizon
 OPTIMUM_SECONDS = 120.0  # for the optima that a run is compared with
@@ -32,6 +34,7 @@ def simulate(
     slots: int | None = None,
     *,
     seed: int | None = None,
+    start: str | None = None,
     scheduler: str | Scheduler | None = None,
     controller: Controller | None = None,
     trace: PathLike | None = None,
@@ -40,8 +43,9 @@ def simulate(
     method: str = "auto",
     progress: Progress | None = None,
 ) -> Simulation:
-    """Run the paper's algorithm for `slots` slots, or until its rates settle or `budget` seconds pass.
+    """Run the paper's algorithm for `slots` slots, or until it settles or `budget` seconds pass.
 
+    `start` is "empty" or "optimum", for the queues that the optimum's prices imply; by default the scenario's [start].
     `scheduler` is a name, or a function from a Slot to the transmissions to send. `controller` is a function that
     overwrites a Slot's admissions. `trace` is a file for one JSON line a slot. `as_printed` runs CSMA and the reward
     counter as the paper has them. `progress` is called now and then with the slots done and the horizon.
@@ -49,14 +53,15 @@ def simulate(
     scenario = load(scenario)
     slots, seed = horizon_and_seed(scenario, slots, seed, budget)
     optimizer, notes = Optimizer(scenario, method, deadline=deadline_after(OPTIMUM_SECONDS)), list(scenario.notes)
-    system = choose_system(optimizer, scheduler, as_printed, notes)
-    optimum = optimizer.optimum if controller or system.control.scheduler != "exact" else None
+    bracket = Bracket(optimizer)
+    system = starting(choose_system(optimizer, scheduler, as_printed, notes), bracket, start)
+    optimum = bracket.optimum if controller or system.control.scheduler != "exact" else None
     run = Run(system, seed, 0, controller, scheduler if callable(scheduler) else None)
     with ExitStack() as files:
         if trace is not None:
             run.observers.append(TraceFormat(system).writer(files.enter_context(atomic_writer(trace))))
         stopped = drive([run], slots, budget, 1, progress)
-    return simulation_of(run, stopped, optimum.lower if optimum and optimum.met else None, notes)
+    return simulations_of([run], stopped, optimum, notes)[0]
 
 
 def limit_cycle(scenario: ScenarioLike, *, max_slots: int = CYCLE_SLOTS) -> Cycle:

@@ -37,9 +37,8 @@ class Setting:
 class Statement:
     """A theorem for one setting.
 
-    `staleness` is the part of B by which a controller with old information may miss the minimum. `most_owed` bounds the
-    reward that a relay has earned and not yet got. `start_up` times V / T is what a run of T slots may fall short by
-    while the queues Y fill. `least_buffer` is what q_M must exceed.
+    `most_owed` bounds the reward that a relay has earned and not yet got. `start_up` times V / T is what a run of T
+    slots from empty may fall short by while the queues Y fill. `least_buffer` is what q_M must exceed.
     """
 
     number: int
@@ -47,7 +46,6 @@ class Statement:
     B: float
     delta: float
     least_buffer: float | None = None
-    staleness: float = 0.0
     most_owed: float = 0.0
     start_up: float = 0.0
     as_printed: bool = False

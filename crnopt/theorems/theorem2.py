@@ -29,6 +29,5 @@ def statement(s: Setting, service: float = 1.0) -> Statement:
         proposition=2,
         B=primary_part + N / 2 + N * burst**2 / 2 + leverage * most_owed + staleness,
         delta=s.epsilon * (min(rewards) if s.as_printed else least_reward_sum(s)),
-        staleness=staleness,
         most_owed=most_owed,
     )
