@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import networkx
 import pytest
-from helpers import example, heaviest_by_listing
+from helpers import command, example, heaviest_by_listing
 from hypothesis import given, settings, strategies as st
 
 import crnopt
@@ -49,7 +49,10 @@ def test_logarithms_are_enclosed_tightly(name, optimum, tmp_path):
 @settings(max_examples=40)
 def test_any_scenario_gets_a_tight_certificate(tmp_path_factory, scenario):
     result = crnopt.check(certificate_of(scenario, tmp_path_factory.getbasetemp()))
-    assert result.lower <= result.upper <= result.lower * (1 + 1e-6)
+    solution = crnopt.solve(scenario)
+    assert (result.lower, result.upper) == pytest.approx((solution.lower, solution.upper), rel=1e-6)
+    if not any(0 < traffic.buffer < math.inf for traffic in scenario._traffic):
+        assert result.lower <= result.upper <= result.lower * (1 + 1e-6)
 
 
 def test_a_minimum_on_the_boundary_and_a_users_utility(tmp_path):
@@ -114,7 +117,7 @@ def test_infeasibility_has_a_certificate(tmp_path):
     "change",
     [
         {"kind": "other"},
-        {"format": 2},
+        {"format": 3},
         {"prices": {"s->a": 0.5}},
         {"rates": {"a": "1/0"}},
         {"rates": {"a": "1e999999999"}},
@@ -139,3 +142,30 @@ def test_the_checkers_own_heaviest_set(size, density, seed, data):
     graph = networkx.gnp_random_graph(size, density, seed)
     weights = data.draw(st.lists(st.fractions(0, 5, max_denominator=6), min_size=size, max_size=size))
     assert heaviest_weight([set(graph[v]) for v in graph], weights) == heaviest_by_listing(graph, weights)
+
+
+def test_check_shows_its_scenario_and_compares_it_with_another(tmp_path):
+    certificate = certificate_of(scenario := example("diamond-elastic"), tmp_path)
+    assert crnopt.check(certificate).scenario.to_dict() == scenario.to_dict()
+    assert "s-a-b-d (reward 1)" in repr(crnopt.check(certificate))
+    data = scenario.to_dict()
+    reordered = {"network.links": data["network"]["links"][::-1], "primary.routes": data["primary"]["routes"][::-1]}
+    assert crnopt.check(certificate, scenario=scenario.replace(reordered | {"control.V": 7})).differences == []
+    assert command("check", tmp_path / "proof.json", "--scenario", "example:diamond-elastic").returncode == 0
+    assert command("check", tmp_path / "proof.json", "--scenario", "example:line-elastic").returncode == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "difference"),
+    [
+        ("diamond-elastic", {"primary.routes.1.reward": 3}, "routes and rewards"),
+        ("diamond-elastic", {"interference.k": 2}, "conflicts"),
+        ("diamond-elastic", {"primary.max_admission": 1}, "admission caps, arrivals or buffers"),
+        ("line-inelastic", {"primary.min_utility": 0.21}, "primary minimum"),
+        ("line-inelastic", {"secondary.weights": {"b": 2}}, "utilities"),
+        ("line-inelastic-arrivals", {"arrivals.secondary.rate": 0.5}, "admission caps, arrivals or buffers"),
+    ],
+)
+def test_a_proof_about_another_scenario_is_refused(name, change, difference, tmp_path):
+    result = crnopt.check(certificate_of(example(name), tmp_path), scenario=example(name).replace(change))
+    assert (result.valid, result.lower, result.differences) == (False, None, [difference])

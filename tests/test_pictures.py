@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import COMMAND, example, on_network
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 
 import crnopt
 
@@ -51,6 +52,32 @@ def test_plots_show_the_results_numbers():
     )
 
 
+@pytest.mark.parametrize("name", ["line-inelastic", "diamond-inelastic", "diamond-elastic", "grid3-elastic"])
+@pytest.mark.parametrize(("slots", "start"), [(300, "empty"), (300, "optimum"), (30_000, "empty")])
+def test_a_run_ends_inside_the_region(name, slots, start):
+    run = crnopt.simulate(example(name), slots, start=start)
+    ax = drawn(crnopt.plot_region, crnopt.solve(example(name)), run)
+    corners, end = line(ax, "boundary").get_xydata(), line(ax, "run's").get_xydata()[-1]
+    assert Path([(-1, -1), (-1, corners[0, 1]), *corners, (corners[-1, 0], -1)]).contains_point(end - 1e-5)
+    region = crnopt.CapacityRegion(example(name))
+    assert all(region.max_scale(rates) > 1 - 1e-9 for rates in run._carried.T[::40].tolist())
+
+
+def test_a_settled_run_ends_at_the_optimum_and_is_drawn_without_its_warm_up():
+    verdict, solution = crnopt.verify("example:line-inelastic", 1_000_000), crnopt.solve("example:line-inelastic")
+    assert line(drawn(crnopt.plot_region, solution, verdict), "run's").get_xydata()[-1] == pytest.approx(
+        (0.2, 0.6), abs=1e-3
+    )
+    assert line(drawn(crnopt.plot_delay, verdict), "99%").get_xdata()[0] == verdict.delay_percentiles[99]
+
+
+@pytest.mark.parametrize("plot", ["convergence", "queues", "schedule", "delay"])
+def test_plots_say_when_a_run_is_not_informative(plot):
+    for slots, is_warned in ((300, True), (30_000, False)):
+        ax = drawn(getattr(crnopt, f"plot_{plot}"), crnopt.verify("example:line-elastic", slots))
+        assert any("did not settle" in text.get_text() for text in ax.texts) == is_warned
+
+
 def test_sweep_plots():
     sweep = crnopt.sweep("example:line-elastic", {"V": [1, 10, 100], "scheduler": ["exact", "greedy"]}, slots=5000)
     exact = sweep.to_pandas().query("scheduler == 'exact'")
@@ -58,6 +85,7 @@ def test_sweep_plots():
     assert drawn(crnopt.plot_tradeoff, sweep).lines[0].get_xydata() == pytest.approx(
         exact[["mean_delay", "objective"]].to_numpy()
     )
+    assert "At V = 1, the objective's bound is vacuous" in drawn(crnopt.plot_sweep, sweep).texts[-1].get_text()
     with pytest.raises(crnopt.InputError, match="did you mean 'mean_delay'"):
         crnopt.plot_sweep(sweep, y="mean delay")
 
@@ -94,6 +122,8 @@ def test_the_report_in_a_real_browser(tmp_path):
         page.on("request", lambda request: requests.append(request.url))
         page.goto((tmp_path / "report.html").as_uri())
         assert page.locator("h1").inner_text() == "Verdict: holds"
+        assert verdict.caveats
+        assert page.locator("header li").all_inner_texts() == verdict.caveats
         assert page.locator("section").evaluate_all("all => all.map(s => s.id)") == [
             "verdict",
             "optimum",

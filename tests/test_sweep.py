@@ -125,3 +125,34 @@ def test_a_cluster_gives_the_same_rows_and_survives_losing_a_worker(tmp_path):
 
         assert crnopt.sweep(SCENARIO, grid, slots=20_000, cluster=client, progress=kill_one).rows == local.rows
         assert not victims
+
+
+@pytest.mark.parametrize(
+    ("grid", "options"),
+    [
+        ({"control.scheduler": ["exact", "greedy"]}, {"scheduler": lambda slot: []}),
+        ({"scheduler": ["exact", "greedy"]}, {"scheduler": "gwmin"}),
+        ({"control": [{"V": 5, "scheduler": "greedy"}]}, {"scheduler": lambda slot: []}),
+        ({"slots": [100, 200]}, {"slots": 50}),
+        ({"start": ["empty", "optimum"]}, {"start": "empty"}),
+        ({"start.Q.a": [1, 2]}, {"start": "optimum"}),
+        ({"start": ["optimum"], "start.Q.a": [1, 2]}, {}),
+        ({"V": [1, 2], "control.V": [3]}, {}),
+        ({"V": [1, 2], "control": [{"V": 3}]}, {}),
+        ({"primary.routes.0.reward": [1, 2], "reward": [3]}, {}),
+        ({"topology": ["line:4"], "network.generate": [{"kind": "line", "size": 5}]}, {}),
+    ],
+)
+def test_no_row_is_labelled_with_a_value_that_did_not_run(grid, options):
+    with pytest.raises(crnopt.InputError, match="overrides this key"):
+        crnopt.sweep("example:line-elastic", grid, **options)
+
+
+def test_rows_say_where_they_started_and_what_they_show():
+    grid = {"V": [200, 1e8]}
+    chosen = crnopt.sweep("example:line-elastic", grid, max_slots=100_000).rows
+    assert [(row["start"], row["informative"]) for row in chosen] == [("empty", True), ("optimum", True)]
+    rows = crnopt.sweep("example:line-elastic", {"V": [1e8], "start": ["empty", "optimum"]}, slots=5000).rows
+    assert [(row["start"], row["informative"]) for row in rows] == [("empty", False), ("optimum", True)]
+    assert "did not settle" in rows[0]["caveats"]
+    assert crnopt.sweep("example:line-elastic", {"V": [1e8]}, slots=5000, start="optimum").rows == rows[1:]

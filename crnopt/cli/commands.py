@@ -25,9 +25,13 @@ Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Cha
 Utility = Annotated[str | None, Option(metavar="FILE.py:NAME", help="Your own concave secondary utility.")]
 Method = Annotated[str, Option(help="auto, circuit, enumeration, matching or search.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop with the best proven bounds by then.")]
-Slots = Annotated[str | None, Option(metavar="T", help="The horizon. Without it, run until the rates settle.")]
-Budget = Annotated[float, Option(metavar="SECONDS", help="How long to wait for the rates to settle.")]
+Slots = Annotated[str | None, Option(metavar="T", help="The horizon. Without it, run until it settles.")]
+Budget = Annotated[float, Option(metavar="SECONDS", help="How long to wait for the run to settle.")]
 Seed = Annotated[int | None, Option(metavar="S", help="For random arrivals and CSMA; 0 by default.")]
+Start = Annotated[
+    str | None,
+    Option(metavar="empty|optimum", help="The first queues: none, or those that the optimum's prices imply."),
+]
 Scheduler = Annotated[
     str | None, Option(metavar="NAME", help="exact, greedy, gwmin, gwmax, csma, csma-chain, or your FILE.py:NAME.")
 ]
@@ -89,6 +93,7 @@ def verify(
     file: File,
     slots: Slots = None,
     seed: Seed = None,
+    start: Start = None,
     as_printed: AsPrinted = False,
     scheduler: Scheduler = None,
     controller: Controller = None,
@@ -113,7 +118,13 @@ def verify(
             "claims": claims or (),
             "constants": assignments(constants),
         }
-        options |= {"seed": seed, "as_printed": as_printed, "replications": replications, "exact": exact}
+        options |= {
+            "seed": seed,
+            "start": start,
+            "as_printed": as_printed,
+            "replications": replications,
+            "exact": exact,
+        }
         options |= {"budget": budget, "time_limit": time_limit, "method": method, "workers": workers}
         scenario = _scenario(file, changes, utility)
         from crnopt.theorems.warming import compiling_ahead
@@ -145,6 +156,7 @@ def simulate(
     file: File,
     slots: Slots = None,
     seed: Seed = None,
+    start: Start = None,
     scheduler: Scheduler = None,
     controller: Controller = None,
     utility: Utility = None,
@@ -160,6 +172,7 @@ def simulate(
     def compute() -> Any:
         options: dict[str, Any] = {
             "seed": seed,
+            "start": start,
             "trace": trace,
             "as_printed": as_printed,
             "budget": budget,
@@ -185,10 +198,12 @@ def region(
 
 @app.command()
 def check(
-    certificate: Annotated[str, Argument(help="A file from solve --certificate.")], as_json: Json = False
+    certificate: Annotated[str, Argument(help="A file from solve --certificate.")],
+    scenario: Annotated[str | None, Option(metavar="FILE", help="Accept only a proof about this scenario.")] = None,
+    as_json: Json = False,
 ) -> None:
     """Verify a certificate in exact arithmetic, with no solver."""
-    emit(lambda: crnopt.check(certificate), as_json, lambda result: not result.valid)
+    emit(lambda: crnopt.check(certificate, scenario=scenario), as_json, lambda result: not result.valid)
 
 
 @app.command()
@@ -226,8 +241,10 @@ def falsify(
     only: Annotated[
         list[str] | None, Option(metavar="ID", help="Search for this check, as in theorem2.throughput.")
     ] = None,
-    examples: Annotated[int, Option(help="The most scenarios to try on a theorem.")] = 500,
-    seconds: Annotated[float, Option(help="The most time to spend on a theorem.")] = 40.0,
+    examples: Annotated[
+        int | None, Option(help="The most scenarios to try on a theorem; 500 with no --seconds.")
+    ] = None,
+    seconds: Annotated[float | None, Option(help="The most time to spend on a theorem; 40 with no --examples.")] = None,
     slots: Annotated[str | None, Option(metavar="T", help="The length of each run.")] = None,
     seed: Annotated[int, Option(metavar="S", help="For the search.")] = 0,
     output: Annotated[str, Option("--output", "-o", help="Where to write what is found.")] = "counterexample.toml",
@@ -286,6 +303,7 @@ def sweep(
     tradeoff: Annotated[str | None, Option(metavar="OUT.png", help="Also draw the objective against delay.")] = None,
     slots: Slots = None,
     max_slots: Annotated[str, Option(metavar="T", help="Where a point that has not settled stops.")] = "4e6",
+    start: Start = None,
     replications: Replications = None,
     as_printed: AsPrinted = False,
     workers: Workers = None,
@@ -297,7 +315,7 @@ def sweep(
 
     def compute() -> Any:
         options: dict[str, Any] = {"slots": count(slots), "max_slots": count(max_slots), "replications": replications}
-        options |= {"as_printed": as_printed, "workers": workers}
+        options |= {"start": start, "as_printed": as_printed, "workers": workers}
         with progress("points") as report:
             scenario, grid = _scenario(file, changes), grid_in(vary)
             result = crnopt.sweep(scenario, grid, output=output, cluster=cluster, progress=report, **options)
@@ -319,6 +337,7 @@ def report(
     output: Annotated[str, Option("--output", "-o", help="The page to write.")] = "report.html",
     slots: Slots = None,
     seed: Seed = None,
+    start: Start = None,
     as_printed: AsPrinted = False,
     scheduler: Scheduler = None,
     controller: Controller = None,
@@ -332,6 +351,7 @@ def report(
     def compute() -> Any:
         options: dict[str, Any] = {
             "seed": seed,
+            "start": start,
             "as_printed": as_printed,
             "replications": replications,
             "budget": budget,

@@ -10,7 +10,7 @@ import jinja2
 from matplotlib.axes import Axes
 
 from crnopt import __version__
-from crnopt._display import shown
+from crnopt._display import Table, shown
 from crnopt._files import PathLike, atomic_writer
 from crnopt.explore.plots.export import rendered
 from crnopt.explore.plots.graphs import plot_conflicts, plot_network
@@ -18,6 +18,7 @@ from crnopt.explore.plots.regions import plot_region
 from crnopt.explore.plots.runs import plot_convergence, plot_delay, plot_queues, plot_schedule
 from crnopt.optimum.solution import Solution, solve
 from crnopt.scenario.loading import ScenarioLike, load
+from crnopt.simulation.system import OPTIMUM
 from crnopt.theorems.runs import OPTIMUM_SECONDS
 from crnopt.theorems.verdict import Verdict
 from crnopt.theorems.verification import verify
@@ -41,6 +42,7 @@ def _pictures(verdict: Verdict, solution: Solution) -> list[tuple[str, str]]:
 
 def _command(verdict: Verdict, options: dict[str, Any]) -> str:
     words = [f"crnopt verify scenario.toml --slots {verdict.slots} --seed {verdict.seed}"]
+    words += [f"--start {verdict.start}"] * (verdict.start == OPTIMUM or options.get("start") is not None)
     words += ["--as-printed"] * verdict.as_printed + [f"--replications {verdict.replications}"] * (
         verdict.replications > 1
     )
@@ -61,7 +63,7 @@ def report(
     with atomic_writer(output) as stream:
         verdict = verify(scenario, slots, **options)
         solution = solve(scenario, time_limit=options.get("time_limit", OPTIMUM_SECONDS))
-        summary, checks, *details = verdict._tables()
+        details = verdict._tables()[1:]
         versions = {"crnopt": __version__, "Python": platform.python_version()}
         versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "highspy")}
         template = resources.files("crnopt.explore").joinpath("report.html").read_text("utf-8")
@@ -69,10 +71,11 @@ def report(
         stream.write(
             page.render(
                 verdict=verdict,
-                summary=summary,
+                summary=Table("Summary", verdict._summary()),
+                title=verdict._word,
                 optimum=[table for table in solution._tables() if table.rows],
                 pictures=_pictures(verdict, solution),
-                checks=[checks, *details],
+                checks=[table for table in details if table.rows],
                 command=_command(verdict, options),
                 scenario=scenario.to_toml(),
                 versions=versions,

@@ -15,12 +15,15 @@ from crnopt.explore.plots.style import (
     RED,
     SKY,
     axes,
+    caption,
     goal_of,
     keep_rounding_flat,
     legend,
     literal,
 )
+from crnopt.optimum.bracket import Bracket
 from crnopt.optimum.optimizer import Optimizer
+from crnopt.simulation.caveats import in_brief
 from crnopt.simulation.result import Simulation
 from crnopt.theorems.verdict import Verdict
 
@@ -34,35 +37,47 @@ def simulation_in(run: Simulation | Verdict) -> Simulation:
     return simulation
 
 
+def finished(ax: Axes, run: Simulation | Verdict) -> Axes:
+    """With its legend, and with whatever keeps the run from showing long-run values."""
+    legend(ax)
+    caption(ax, f"Not informative: {in_brief(run._caveats)}" if run._caveats else "")
+    return ax
+
+
 def _bound(run: Simulation | Verdict, *endings: str) -> float | None:
     checks = run.checks if isinstance(run, Verdict) else []
     return next((check.bound for check in checks if check.id.endswith(endings) and check.bound is not None), None)
 
 
-def _over_slots(ax: Axes, ylabel: str) -> Axes:
+def _over_slots(ax: Axes, run: Simulation | Verdict, ylabel: str) -> Axes:
     ax.set(xlabel="slot", ylabel=ylabel)
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     ax.margins(x=0)
-    legend(ax)
-    return ax
+    return finished(ax, run)
 
 
 def plot_convergence(run: Simulation | Verdict, *, ax: Axes | None = None) -> Axes:
     """The objective against the optimum and, for a verdict, against the theorem's bound."""
     simulation, ax = simulation_in(run), axes(ax)
     series = simulation._series
-    optimum = run.optimum if isinstance(run, Verdict) else Optimizer(simulation.scenario).optimum.lower
+    if isinstance(run, Verdict):
+        optimum, upper = run.optimum, run.optimum_upper
+    else:
+        bracket = Bracket(Optimizer(simulation.scenario))
+        optimum, upper = bracket.optimum, bracket.upper
     ax.plot(series["slot"], series["recent_objective"], color=SKY, lw=1, label="recent mean")
     ax.plot(series["slot"], series["objective"], color=BLUE, label="mean since the start")
     if optimum is not None:
         ax.axhline(optimum, color=GREEN, ls="--", lw=1.2, label=f"optimum {optimum:.4g}")
+    if upper is not None and upper > (optimum or 0) * (1 + 1e-5):
+        ax.axhline(upper, color=GREEN, ls=":", lw=1.2, label=f"its upper bound {upper:.4g}")
     if (bound := _bound(run, ".utility", ".throughput")) is not None:
         if bound > 0:
             ax.axhline(bound, color=RED, ls=":", label=f"bound {bound:.4g}")
         else:
             ax.plot([], [], " ", label=f"bound {bound:.3g} (vacuous)")
     keep_rounding_flat(ax)
-    return _over_slots(ax, goal_of(simulation.scenario))
+    return _over_slots(ax, run, goal_of(simulation.scenario))
 
 
 def plot_queues(run: Simulation | Verdict, *, ax: Axes | None = None) -> Axes:
@@ -76,7 +91,7 @@ def plot_queues(run: Simulation | Verdict, *, ax: Axes | None = None) -> Axes:
         ax.axhline(bound, color=ORANGE, ls=":", label=f"bound on their mean, {bound:,.0f}")
     ax.set_yscale("symlog", linthresh=1, linscale=0.3)
     ax.set_ylim(0, 2 * max(ax.dataLim.y1, simulation.buffer_bound, bound if bound and bound < np.inf else 0))
-    return _over_slots(ax, "packets")
+    return _over_slots(ax, run, "packets")
 
 
 def plot_schedule(run: Simulation | Verdict, *, ax: Axes | None = None) -> Axes:
@@ -97,33 +112,33 @@ def plot_schedule(run: Simulation | Verdict, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel=f"slots after {first:,}", xlim=(0, len(recent)), ylim=(max(len(rows), 1) - 0.4, -0.6))
     ax.set_ylabel(f"the {len(rows)} busiest of {len(uses)} links used" if len(rows) < len(uses) else "")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    legend(ax)
-    return ax
+    return finished(ax, run)
 
 
 def plot_delay(run: Simulation | Verdict, *, ax: Axes | None = None) -> Axes:
-    """The share of primary packets delivered within each end-to-end delay."""
+    """The share of primary packets delivered within each end-to-end delay: in the last half, if the run has settled."""
     simulation, ax = simulation_in(run), axes(ax)
-    (delays, counts), delay = simulation._delays, simulation.delay
+    delay, rates = simulation.delay, simulation.settled if simulation.has_settled else simulation.whole_run
     ax.set(xlabel="end-to-end delay (slots)", ylabel="share of delivered packets", ylim=(0, 1.03))
-    if delay is None or delay.mean is None:
-        ax.text(0.5, 0.5, "no primary packet's delay was measured", ha="center", transform=ax.transAxes)
-        return ax
-    ax.step(
-        [delays[0], *delays],
-        [0, *np.cumsum(counts) / counts.sum()],
-        where="post",
-        color=BLUE,
-        label=f"{delay.packets:,} packets",
-    )
-    ax.axvline(delay.mean, color=GREY, ls="--", lw=1, label=f"mean {delay.mean:,.1f}")
+    if delay is None or delay.mean is None or rates.mean_delay is None or rates.delay_is_estimated:
+        text = "no primary packet's delay was measured"
+        if rates.mean_delay is not None:
+            text = f"The mean is {rates.mean_delay:,.0f} slots by Little's law.\n"
+            text += "Packets from before the start are still arriving,\nso the distribution needs a longer run."
+        ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+        return finished(ax, run)
+    (delays, counts), mean, percentiles = simulation._delays, delay.mean, delay.percentiles
+    if simulation.has_settled and simulation.settled_percentiles:
+        (delays, counts), mean = simulation._settled_delays, rates.mean_delay
+        percentiles = simulation.settled_percentiles
+    label = f"{counts.sum():,} packets, " + ("whole run" if counts is simulation._delays[1] else "last half")
+    ax.step([delays[0], *delays], [0, *np.cumsum(counts) / counts.sum()], where="post", color=BLUE, label=label)
+    ax.axvline(mean, color=GREY, ls="--", lw=1, label=f"mean {mean:,.1f}")
     for share, colour in ((50, GREEN), (99, RED)):
-        ax.plot(
-            delay.percentiles[share], share / 100, "o", color=colour, label=f"{share}%: {delay.percentiles[share]:,}"
-        )
+        ax.plot(percentiles[share], share / 100, "o", color=colour, label=f"{share}%: {percentiles[share]:,}")
     if delays[-1] > 20 * delays[0]:
         ax.set_xscale("log")
         ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-    legend(ax)
-    return ax
+    return finished(ax, run)

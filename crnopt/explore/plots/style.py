@@ -1,5 +1,6 @@
 """What all pictures share."""
 
+import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -39,11 +40,16 @@ def keep_rounding_flat(ax: Axes) -> None:
         ax.set_ylim((low + high) / 2 - 0.02 * abs(high), (low + high) / 2 + 0.02 * abs(high))
 
 
+def _letters_across(ax: Axes) -> float:
+    return ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 16
+
+
 def legend(ax: Axes) -> None:
     """Above the axes, where it hides no data."""
     labels = ax.get_legend_handles_labels()[1]
-    letters_across = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 16
-    columns = max(1, int(letters_across // (max(map(len, labels), default=0) + 6)))
+    if not labels:
+        return
+    columns = max(1, int(_letters_across(ax) // (max(map(len, labels)) + 6)))
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1.01),
@@ -53,3 +59,16 @@ def legend(ax: Axes) -> None:
         borderaxespad=0,
         columnspacing=1.2,
     )
+
+
+def caption(ax: Axes, text: str) -> None:
+    """A warning under the x axis's label. Empty text draws nothing."""
+    if text:
+        lines = textwrap.fill(literal(text, 400), int(_letters_across(ax)))
+        placing: dict[str, Any] = {
+            "xycoords": ax.xaxis.label,
+            "textcoords": "offset points",
+            "ha": "center",
+            "va": "top",
+        }
+        ax.annotate(lines, (0.5, 0), (0, -4), fontsize=8, color=RED, **placing)

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from crnopt._errors import InputError, suggestion
-from crnopt.explore.plots.style import COLOURS, axes, keep_rounding_flat, legend, literal
+from crnopt.explore.plots.style import COLOURS, RED, axes, caption, keep_rounding_flat, legend, literal
 from crnopt.explore.sweeps.points import Row
 from crnopt.explore.sweeps.result import Sweep
 
@@ -38,14 +38,24 @@ def _spans_decades(values: list[Any]) -> bool:
     )
 
 
+def _mark_doubts(ax: Axes, x: str, points: list[tuple[Any, float, Row]]) -> None:
+    """Ring the points that are not informative, and say why for the first."""
+    if doubted := [point for point in points if point[2]["caveats"]]:
+        across, up, rows = zip(*doubted, strict=True)
+        ax.scatter(across, up, s=90, facecolors="none", edgecolors=RED, label="not informative")
+        caption(ax, f"At {x} = {rows[0][x]}, {rows[0]['caveats']}" + "; the table has the others" * (len(rows) > 1))
+
+
 def plot_sweep(sweep: Sweep, x: str | None = None, y: str = "objective", *, ax: Axes | None = None) -> Axes:
     """The measure `y` against the key `x`, the first by default, with 95% intervals: a curve for each other setting."""
     x, curves = _curves(sweep, x, [y])
     ax, numeric = axes(ax), all(type(value) in (int, float) for value in sweep.grid[x])
     optima: list[list[Any]] = []
+    points: list[tuple[Any, float, Row]] = []
     for (label, rows), colour in zip(curves.items(), cycle(COLOURS)):
         rows = sorted(rows, key=lambda row: row[x]) if numeric else rows
         places = [row[x] if numeric else literal(row[x]) for row in rows]
+        points += [(place, row[y], row) for place, row in zip(places, rows, strict=True)]
         errors = [row.get(f"{y}_ci") or 0 for row in rows]
         ax.errorbar(
             places,
@@ -68,6 +78,7 @@ def plot_sweep(sweep: Sweep, x: str | None = None, y: str = "objective", *, ax: 
                 label=None if optima else "optimum",
             )
             optima.append(optimum)
+    _mark_doubts(ax, x, points)
     if _spans_decades(sweep.grid[x]):
         ax.set_xscale("log")
     if y != "objective" and _spans_decades([row[y] for rows in curves.values() for row in rows]):
@@ -91,6 +102,7 @@ def plot_tradeoff(sweep: Sweep, x: str | None = None, *, ax: Axes | None = None)
                 literal(row[x]), (row["mean_delay"], row["objective"]), (4, -10), textcoords="offset points", fontsize=7
             )
     everything = [row for rows in curves.values() for row in rows]
+    _mark_doubts(ax, x, [(row["mean_delay"], row["objective"], row) for row in everything])
     if len(optima := {round(row["optimum"], 9) for row in everything if row["optimum"]}) == 1:
         ax.axhline(optima.pop(), color="black", ls="--", lw=1, label="optimum")
     if _spans_decades([row["mean_delay"] for row in everything]):

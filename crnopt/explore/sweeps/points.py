@@ -3,22 +3,26 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 
 from crnopt import _limits
 from crnopt._display import plain
-from crnopt._errors import CrnoptError, InputError
+from crnopt._errors import CrnoptError, InputError, one_of
 from crnopt.explore.starting import generator_in
 from crnopt.scenario.scenario import Scenario, changed
 from crnopt.scenario.spec import ControlSpec, parse_spec
+from crnopt.simulation.caveats import in_brief
+from crnopt.simulation.system import EMPTY, OPTIMUM
 from crnopt.theorems.checks import half_width
 from crnopt.theorems.verification import verify
 
 Row = dict[str, Any]
 
 _SHORT_KEYS = {key: f"control.{key}" for key in ControlSpec.model_fields} | {"min_utility": "primary.min_utility"}
+_OPTIONS = {"scheduler": "control.scheduler", "slots": "control.slots", "start": "start"}  # the key that each overrides
 _MOST_POINTS = 1_000_000
 CONFIDENCE = 0.95
 
@@ -41,7 +45,31 @@ def changes_for(base: Scenario, point: Mapping[str, Any]) -> dict[str, Any]:
             routes = {"count": len(base.routes), "reward": base.routes[0].reward}
             changes, finds_routes = changes | {"primary.routes": None, "primary.find_routes": routes}, True
     short = _SHORT_KEYS | {"reward": "primary.find_routes.reward" if finds_routes else "primary.routes.*.reward"}
-    return changes | {short.get(key, key): value for key, value in point.items() if key != "topology"}
+    return changes | {short.get(key, key): value for key, value in point.items() if not _is_special(key, value)}
+
+
+def _is_special(key: str, value: Any) -> bool:
+    """A start is a table of the scenario, or else a word for `verify`."""
+    return key == "topology" or (key == "start" and isinstance(value, str))
+
+
+def options_for(point: Mapping[str, Any]) -> dict[str, Any]:
+    return {"start": one_of("start", point["start"], (EMPTY, OPTIMUM))} if isinstance(point.get("start"), str) else {}
+
+
+def require_true_labels(base: Scenario, grid: Mapping[str, list[Any]], options: Mapping[str, Any]) -> None:
+    """Refuse a key that another key or an option overrides: its rows would be labelled with values that never ran."""
+    paths = {"topology": "network.generate"} if "topology" in grid else {}
+    paths |= {key: next(iter(changes_for(base, {key: None}))) for key in grid if key != "topology"}
+    overriding = list(paths.items())
+    overriding += [(f"the option {key}", path) for key, path in _OPTIONS.items() if options[key] is not None]
+    overriding += [("start", "start")] * any(isinstance(value, str) for value in grid.get("start", ()))
+    for place, (key, path) in enumerate(paths.items(), 1):
+        for other, later in overriding[place:]:
+            inner = later.removeprefix(path + ".")
+            is_inside = later != inner and any(isinstance(value, dict) and inner in value for value in grid[key])
+            if other != key and (fnmatchcase(f"{path}.", f"{later}.*") or (is_inside and other not in grid)):
+                raise InputError(f"{key}: {other} overrides this key of the grid; leave one of them out")
 
 
 def checked_grid(base: Scenario, grid: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -53,13 +81,16 @@ def checked_grid(base: Scenario, grid: Mapping[str, Iterable[Any]]) -> dict[str,
         checked[key] = [] if isinstance(values, str) or not isinstance(values, Iterable) else plain(list(values))
         if not checked[key]:
             raise InputError(f"{key}: expected a list of values, got {values!r}")
+        for value in checked[key] if key == "start" else ():
+            options_for({key: value})
         data = changed(base._data, changes_for(base, {key: checked[key][0]}))
         try:
             parse_spec(data)
         except InputError as error:
             if "unknown key" in str(error):
                 raise InputError(
-                    f"{error}; the short keys are V, epsilon, buffer, reward, min_utility, scheduler, seed and topology"
+                    f"{error}; the short keys are V, epsilon, buffer, reward, min_utility, scheduler, seed, "
+                    "start and topology"
                 ) from None
     _limits.require_within(math.prod(map(len, checked.values())), _MOST_POINTS, "points")
     return checked
@@ -87,8 +118,13 @@ def measure(data: Mapping[str, Any], options: Mapping[str, Any]) -> Row:
         "verdict": verdict.verdict,
         "slots": verdict.slots,
         "stopped": verdict.stopped,
+        "start": verdict.start,
+        "has_settled": verdict.has_settled,
+        "informative": verdict.informative,
+        "caveats": in_brief(verdict._caveats) or None,
     }
     row |= {"optimum": verdict.optimum, "optimum_epsilon": verdict.optimum_epsilon, "bound": promise.bound}
+    row |= {"optimum_upper": verdict.optimum_upper}
     row |= {"gap": verdict.gap, "primary_minimum_met": verdict.primary_minimum_met, "replications": len(runs)}
     measures: dict[str, list[Any]] = {"whole_run_objective": [run.objective for run in runs]}
     for key in ("objective", "primary_delivered", "mean_delay", "primary_backlog", "secondary_backlog"):

@@ -48,6 +48,7 @@ class Sweep(Result):
         pooled = []
         for rows in groups.values():
             merged = {key: rows[0][key] for key in self._varied} | {"points": len(rows)}
+            merged["caveats"] = next((row["caveats"] for row in rows if row.get("caveats")), None)
             for key in ("optimum", "bound", "gap", *(key[:-3] for key in rows[0] if key.endswith("_ci"))):
                 samples = [row[key] for row in rows if row[key] is not None]
                 merged[key] = float(np.mean(samples)) if samples else None
@@ -79,13 +80,18 @@ class Sweep(Result):
             interval = f" ± {row['objective_ci']:.2g}" if row["objective_ci"] else ""
             return [
                 shown(row["objective"]) + interval,
-                *(row[key] for key in ("optimum", "bound", "mean_delay", "verdict", "stopped")),
+                *(row.get(key) for key in ("optimum", "bound", "mean_delay", "verdict", "informative", "start")),
             ]
 
         done = [[*(row[key] for key in self.grid), *cells(row)] for row in self.rows if row["status"] == "done"]
         failed = [[*(row[key] for key in self.grid), row["reason"]] for row in self.rows if row["status"] != "done"]
-        header = (*self.grid, "objective", "optimum", "bound", "mean delay", "verdict", "stopped")
-        return [Table("Sweep", done, header, longest=40), Table("Failed points", failed, (*self.grid, "reason"))]
+        header = (*self.grid, "objective", "optimum", "bound", "mean delay", "verdict", "informative", "start")
+        doubted = [[*(row[key] for key in self.grid), row["caveats"]] for row in self.rows if row.get("caveats")]
+        return [
+            Table("Sweep", done, header, longest=40),
+            Table("Points that are not informative", doubted, (*self.grid, "because")),
+            Table("Failed points", failed, (*self.grid, "reason")),
+        ]
 
 
 def load_sweep(path: PathLike) -> Sweep:

@@ -10,7 +10,16 @@ from typing import Any
 from crnopt import __version__
 from crnopt._errors import CrnoptError, InputError, SolverError, whole_number
 from crnopt._files import PathLike
-from crnopt.explore.sweeps.points import Row, changes_for, checked_grid, failed_row, measure, points_of
+from crnopt.explore.sweeps.points import (
+    Row,
+    changes_for,
+    checked_grid,
+    failed_row,
+    measure,
+    options_for,
+    points_of,
+    require_true_labels,
+)
 from crnopt.explore.sweeps.result import Sweep
 from crnopt.explore.sweeps.store import SweepFile
 from crnopt.scenario.loading import ScenarioLike, load
@@ -80,6 +89,7 @@ def sweep(
     output: PathLike | None = None,
     slots: int | None = None,
     max_slots: int = MAX_SLOTS,
+    start: str | None = None,
     replications: int | None = None,
     as_printed: bool = False,
     scheduler: Scheduler | None = None,
@@ -90,8 +100,9 @@ def sweep(
 ) -> Sweep:
     """`verify` at every combination of the grid's values.
 
-    A key is any dotted key of the scenario, or one of V, epsilon, buffer, reward, min_utility, scheduler, seed and
-    topology (a generator such as "grid:4"). Each point runs for `slots`, or until it settles or reaches `max_slots`.
+    A key is any dotted key of the scenario, or one of V, epsilon, buffer, reward, min_utility, scheduler, seed, start
+    and topology (a generator such as "grid:4"). Each point runs for `slots`, or until it settles or reaches
+    `max_slots`, and chooses its `start` as `verify` does.
     With `output`, each finished point is saved at once, and a second call completes only what is missing.
     Points run on `workers` threads, all cores by default, or on `cluster`: a Dask address or client.
     """
@@ -100,6 +111,8 @@ def sweep(
     options: dict[str, Any] = {"as_printed": as_printed, "scheduler": scheduler, "controller": controller}
     for key, value in (("slots", slots), ("max_slots", max_slots), ("replications", replications)):
         options[key] = None if value is None else whole_number(key, value, 1)
+    require_true_labels(base, grid, options | {"start": start})
+    options |= {} if start is None else options_for({"start": str(start)})
     threads = whole_number("workers", cores() if workers is None else workers, 1)
     identity = {
         "scenario": base.to_dict(),
@@ -113,7 +126,7 @@ def sweep(
     lost: list[BaseException] = []
 
     def finish(number: int, row: Row) -> None:
-        rows[number] = points[number] | row
+        rows[number] = points[number] | row | points[number]  # a measure may share its name with a key
         if file:
             file.add(number, rows[number])
 
@@ -139,7 +152,7 @@ def sweep(
             except CrnoptError as error:
                 finish(number, failed_row(error))
             else:
-                under_way[executor.submit(measure, data, options)] = number
+                under_way[executor.submit(measure, data, options | options_for(points[number]))] = number
             collect(_UNDER_WAY)
         collect(0)
     if lost:
