@@ -9,29 +9,43 @@ from pathlib import Path
 
 import programs
 import slots
+import verdicts
 
 import crnopt
 from crnopt.simulation.driving import cores
 
 
-def _slots(intel_lab: Path | None) -> None:
-    networks = {name: crnopt.load(f"example:{name}-inelastic") for name in ("mesh20", "mesh50", "mesh100")}
+def _real_networks(intel_lab: Path | None, ninux: Path | None = None) -> dict[str, crnopt.Scenario]:
+    mesh, networks = crnopt.load("example:mesh100-inelastic"), {}
+    plain = {"secondary": None, "control.buffer": None}
     if intel_lab:
         network = {"file": str(intel_lab.resolve()), "range": 6.6, "source": "15", "destination": "42"}
-        changes = {"network": network, "secondary": None, "control.buffer": None}
-        networks["intel-lab"] = networks["mesh100"].replace(changes)
+        networks["intel-lab"] = mesh.replace(plain | {"network": network})
     else:
         print("intel-lab is left out: give its table of positions with --intel-lab")
-    slots.measure(networks)
+    if ninux:
+        network = {"file": str(ninux.resolve()), "source": "172.16.132.9", "destination": "172.16.168.1"}
+        networks["ninux"] = mesh.replace(plain | {"network": network, "interference": None})
+    return networks
+
+
+def _meshes(*sizes: int) -> dict[str, crnopt.Scenario]:
+    return {f"mesh{size}": crnopt.load(f"example:mesh{size}-inelastic") for size in sizes}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="slots, profile, ratios, commands or growth; all by default")
+    parser.add_argument("parts", nargs="*", help="slots, profile, ratios, commands, verdicts or growth; all by default")
     parser.add_argument("--intel-lab", type=Path, help="the Intel Berkeley lab's mote_locs.txt")
+    parser.add_argument("--ninux", type=Path, help="the Ninux Roma community network, as NetJSON")
     arguments = parser.parse_args()
-    parts = {"slots": lambda: _slots(arguments.intel_lab), "profile": slots.profile} | {
-        name: getattr(programs, name) for name in ("ratios", "commands", "growth")
+    parts = {
+        "slots": lambda: slots.measure(_meshes(20, 50, 100) | _real_networks(arguments.intel_lab)),
+        "profile": slots.profile,
+        "ratios": programs.ratios,
+        "commands": programs.commands,
+        "verdicts": lambda: verdicts.measure(_real_networks(arguments.intel_lab, arguments.ninux) | _meshes(100)),
+        "growth": programs.growth,
     }
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"unknown part {min(unknown)!r}")

@@ -55,3 +55,10 @@ def test_stacked_nodes_are_told_apart_by_z(shared, tmp_path):
     scenario = crnopt.init(shared / "data" / "iotlab_strasbourg.csv", tmp_path / "s.toml", model="elastic")
     assert len(scenario._network.pairs) == 7 * 10 * 3 + 8 * 9 * 3 + 8 * 10 * 2  # an 8 by 10 by 3 lattice
     crnopt.assert_holds(scenario, 300)
+
+
+@pytest.mark.parametrize("name", ["intel-lab-inelastic", "ninux-inelastic"])
+def test_real_networks_are_informative_with_no_control_given(shared, name):
+    scenario = crnopt.load(shared / "cases" / f"{name}.toml").replace({"control": None})
+    verdict = crnopt.assert_holds(scenario, max_slots=500_000, informative=True)
+    assert verdict.settled_objective == pytest.approx(EXPECTED[name]["optimum"], rel=0.01)
