@@ -111,10 +111,10 @@ class Simulation(Result):
 
     def _tables(self) -> list[Table]:
         scenario, rows = self.scenario, self._course()
-        rows.append(("settled", self.has_settled))
+        rows += [("settled", "yes")] if self.has_settled else []
         if self.primary_minimum_met:
             rows.append(("primary minimum", f"{scenario.min_rate:.6g}: met"))
-        rows += [("but", str(each)) for each in self._caveats]
+        rows += [("caveat", str(each)) for each in self._caveats]
         rows.append(("delay, last half", delay_in_words([self])))
         utilities = [
             ("secondary utility, admitted", "objective"),
