@@ -185,6 +185,15 @@ def test_long_bursts_and_slow_swings_are_not_settled():
     assert "still swings" in crnopt.verify("example:line-elastic", 8000, controller=by_seasons).caveats[0]
 
 
+def test_a_draining_transport_buffer_is_not_settled():
+    def catches_up(slot):
+        slot.admitted[0] = slot.t > 7900 and slot.t % 5 == 0
+
+    arrivals = {"kind": "series", "values": [1] + [0] * 9, "buffer": "unlimited"}
+    scenario = example("line-elastic-arrivals", arrivals={"primary": arrivals})
+    assert "buffers are still draining" in crnopt.verify(scenario, 15_800, controller=catches_up).caveats[0]
+
+
 def test_replications_that_disagree_are_not_settled():
     def keeps_to_its_first_draw(slot):
         periods.extend([5 if slot.E[0] else 10] * (slot.t == 0))

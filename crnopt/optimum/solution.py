@@ -143,7 +143,6 @@ def _at_epsilon(optimizer: Optimizer, notes: list[str]) -> dict[str, Any]:
     if not optimizer.is_feasible:
         notes.append("the theorems count on no transport buffer, and without one no ε leaves the primary minimum met")
     else:
-        optimizer.prepare()
         try:
             answer = optimizer.at(optimizer.epsilon)
         except LimitError:
@@ -174,7 +173,10 @@ def _with_any_buffer(optimizer: Optimizer, attained: Answer | None) -> float | N
 def solution_of(optimizer: Optimizer, bracket: Bracket) -> Solution:
     scenario, formulation = optimizer.scenario, bracket.basis.formulation
     relays, notes = len(scenario.relays), list(scenario.notes)
-    at_epsilon, attained = _at_epsilon(optimizer, notes), bracket.attained
+    if bracket.floor is optimizer and optimizer.is_feasible:
+        optimizer.prepare()
+    attained, upper = bracket.attained, bracket.upper  # these first, while there is time
+    at_epsilon = _at_epsilon(optimizer, notes)
     answer = attained or bracket.ceiling.optimum
     if scenario._elastic:
         flows = formulation.needs @ answer.plan.rates
@@ -188,7 +190,7 @@ def solution_of(optimizer: Optimizer, bracket: Bracket) -> Solution:
         scenario=scenario,
         optimum=bracket.optimum,
         lower=bracket.lower,
-        upper=bracket.upper,
+        upper=upper,
         bounds_met=answer.met and bracket.ceiling.optimum.met and not bracket.is_open,
         **at_epsilon,
         optimum_any_buffer=_with_any_buffer(optimizer, attained),

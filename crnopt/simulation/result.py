@@ -35,10 +35,10 @@ class Simulation(Result):
     the delay in the last half, as far as packets that were there at the start leave them known. `start` is "empty",
     "optimum" or "given", and `stopped` is "slots", "settled" or "budget".
 
-    `seconds` is the time in the slot loop alone. `mean_queues` and
-    `peak_queues` are keyed as in "U[a]", "U[a@0]", "Q[a]" and "Up". `arrived` and `dropped` count packets at the
-    transport layer, by sender. `flows` is what each transmission carried a slot. For a scheduler other than the exact
-    one, `weight_share` is its share of the max weight and `optimum_share` its settled share of the optimum.
+    `seconds` is the time in the slot loop alone. `mean_queues` and `peak_queues` are keyed as in "U[a]", "U[a@0]",
+    "Q[a]" and "Up". `arrived` and `dropped` count packets at the transport layer, by sender. `flows` is what each
+    transmission carried a slot. For a scheduler other than the exact one, `weight_share` is its share of the max weight
+    and `optimum_share` its settled share of the optimum.
     """
 
     scenario: Scenario

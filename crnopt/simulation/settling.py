@@ -12,7 +12,7 @@ import numpy as np
 
 from crnopt._display import shown
 from crnopt.scenario.scenario import Scenario
-from crnopt.simulation.frame import EP, SLOT, UP, YP, Z, view
+from crnopt.simulation.frame import EP, SLOT, UP, WP, YP, Z, view
 from crnopt.simulation.system import System
 
 _LEAST_SLOTS = 1000
@@ -131,6 +131,10 @@ def _trend(half: LastHalf) -> Unrest | None:
             net, moved = change[queues].sum(), np.abs(change[queues]).sum()
             way = "shifting" if abs(net) < moved / 2 else "filling" if net > 0 else "draining"
             return Unrest(f"the {kind} queues are still {way}, by {2 * moved / half.length:.2g} packets a slot", True)
+    # A transport buffer may fill for ever, but while one drains more is admitted than arrives.
+    falling = np.maximum(-drift, 0)
+    if falling[WP] > _FLOW * primary or view(falling, shape).W.sum() > _FLOW * half.secondary_admitted:
+        return Unrest("the transport buffers are still draining", True)
     if drift_is_worth(half, _WORTH):
         return Unrest(f"the queues still drift, by what is worth over {_WORTH:.1%} of the objective", True)
     return None

@@ -122,9 +122,9 @@ def measure(data: Mapping[str, Any], options: Mapping[str, Any]) -> Row:
         "has_settled": verdict.has_settled,
         "informative": verdict.informative,
         "caveats": in_brief(verdict._caveats) or None,
+        "optimum_upper": verdict.optimum_upper,
     }
     row |= {"optimum": verdict.optimum, "optimum_epsilon": verdict.optimum_epsilon, "bound": promise.bound}
-    row |= {"optimum_upper": verdict.optimum_upper}
     row |= {"gap": verdict.gap, "primary_minimum_met": verdict.primary_minimum_met, "replications": len(runs)}
     measures: dict[str, list[Any]] = {"whole_run_objective": [run.objective for run in runs]}
     for key in ("objective", "primary_delivered", "mean_delay", "primary_backlog", "secondary_backlog"):
