@@ -76,7 +76,8 @@ class Result(ABC):
     """A result that prints as a summary, shows as tables in Jupyter, and converts to JSON types and to pandas."""
 
     @abstractmethod
-    def _tables(self) -> list[Table]: ...
+    def tables(self) -> list[Table]:
+        """The blocks of the summary."""
 
     @abstractmethod
     def _fields(self) -> dict[str, Any]: ...
@@ -95,7 +96,7 @@ class Result(ABC):
         return pandas.DataFrame(self._records())
 
     def __repr__(self) -> str:
-        return "\n\n".join(table.text() for table in self._tables() if table.rows)
+        return "\n\n".join(table.text() for table in self.tables() if table.rows)
 
     def _repr_html_(self) -> str:
-        return "".join(table.html() for table in self._tables() if table.rows)
+        return "".join(table.html() for table in self.tables() if table.rows)

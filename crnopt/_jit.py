@@ -4,67 +4,48 @@ import ctypes
 import hashlib
 import os
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.runtime import rtsys
-from numba.extending import intrinsic as _intrinsic
+from numba.extending import intrinsic as _intrinsic, overload, register_jitable
+
+from crnopt._numba_internals import WITHOUT_REFERENCE_COUNTS, harden_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 intrinsic: Callable[[Any], Any] = _intrinsic  # callers leave out the first argument, which numba's types do not say
-_QUICK_LOADING = {(0, 68)}  # the numba versions on which the short cut in _adapt has been tested
+_INLINED: Any = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True, **WITHOUT_REFERENCE_COUNTS}
 
 
-@cache
-def cache_folder() -> str:
+def _folder_for_this_source() -> Path:
     # numba notices edits only in a function's own file, so the folder is named after all compiled source.
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(repr(_INLINED).encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if b"_jit import" in source or b"NamedTuple" in source:
+        if b"_jit import" in source or b"NamedTuple" in source or path.name == "_jit.py":
             digest.update(source)
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "crnopt"
-    return str(Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache).absolute() / digest.hexdigest()[:16])
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache).absolute() / digest.hexdigest()[:16]
 
 
-def _adapt(store: Any) -> None:
-    save, load = store.save_overload, store.load_overload
-
-    def save_if_there_is_room(*arguments: Any) -> None:
-        with suppress(OSError):
-            save(*arguments)
-
-    def load_if_sound(signature: Any, context: Any) -> Any:
-        with suppress(Exception):  # a damaged entry is compiled again
-            if numba.version_info.short not in _QUICK_LOADING:
-                return load(signature, context)
-            # numba would first import its whole compiler, which takes most of a second; the code needs only this.
-            rtsys.initialize(context)
-            return store._load_overload(signature, context)
-        return None
-
-    store.save_overload, store.load_overload = save_if_there_is_room, load_if_sound
+CACHE_FOLDER = _folder_for_this_source()
 
 
-def _compile(function: F, **options: Any) -> F:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if options.get("no_cpython_wrapper"):
-        return cast(F, dispatcher)
+def _compile(function: F, keep: bool = True, **options: Any) -> F:
+    options |= {"nogil": True, "error_model": "numpy"}
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, cache_folder()
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)
     try:
-        dispatcher.enable_caching()
+        dispatcher = numba.njit(cache=keep, **options)(function)
     except (RuntimeError, OSError):  # nowhere writable: compile in every process
-        return cast(F, dispatcher)
+        return cast(F, numba.njit(**options)(function))
     finally:
         config.CACHE_DIR = previous
-    _adapt(dispatcher._cache)
+    if keep:
+        harden_cache(dispatcher)
     return cast(F, dispatcher)
 
 
@@ -74,22 +55,33 @@ def compiled(function: F) -> F:
 
 
 def kernel(function: F) -> F:
-    """Compile a function that allocates nothing. Reference counting is off: it would cost more than a small slot."""
-    return _compile(function, _nrt=False)
+    """Compile a function that allocates nothing."""
+    return _compile(function, **WITHOUT_REFERENCE_COUNTS)
 
 
 def inlined(function: F) -> F:
-    """Compile a step of a kernel, to be merged into its caller. It cannot be called from Python."""
-    dispatcher: Any = _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-    template = dispatcher.get_call_template
-    # Left alone, numba compiles a function again for each constant that it is called with.
-    dispatcher.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
-    return cast(F, dispatcher)
+    """Mark a step of a kernel, to be merged into its caller. Called from Python, it stays plain Python."""
+    return register_jitable(**_INLINED)(function)
 
 
-def in_python(function: F) -> F:
-    """The plain Python form of a compiled function."""
-    return getattr(function, "py_func", function)
+def method(name: str) -> Callable[..., Any]:
+    """A step that calls the method `name` of a NamedTuple: how the engine's kernels reach a model's code at no cost."""
+
+    def call(owner: Any, *arguments: Any) -> Any:
+        return getattr(owner, name)(*arguments)
+
+    overload(call, jit_options=_INLINED, strict=False)(lambda owner, *_: getattr(owner.instance_class, name))
+    return call
+
+
+def kernel_for(owner: type, function: F) -> F:
+    """The kernel of `function` for one class of NamedTuple whose methods it calls, under a name of its own.
+
+    Only crnopt's own classes are kept in the cache, which would not notice an edit to any other.
+    """
+    copy = FunctionType(function.__code__, function.__globals__)
+    copy.__qualname__ = f"{function.__name__}.{owner.__module__}.{owner.__name__}"
+    return cast(F, _compile(copy, owner.__module__.startswith("crnopt."), **WITHOUT_REFERENCE_COUNTS))
 
 
 @intrinsic
@@ -110,7 +102,9 @@ def call_address(context: Any, address: Any, argument: Any) -> Any:
     """Call the C function `int64 f(pointer to argument)`: how a cached kernel reaches code it was not compiled with."""
 
     def generate(_: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = cgutils.alloca_once_value(builder, values[1])
+        with builder.goto_entry_block():  # or a loop would take more of the stack in each turn
+            pointer = builder.alloca(values[1].type)
+        builder.store(values[1], pointer)
         function = builder.inttoptr(values[0], ir.FunctionType(ir.IntType(64), [pointer.type]).as_pointer())
         return builder.call(function, [pointer])
 

@@ -1,6 +1,7 @@
 """Numbers as people write them: exact decimals, and round values."""
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 
 
@@ -19,3 +20,10 @@ def to_digits(value: float, digits: int, up: bool) -> float:
     """A positive value with so many significant digits, rounded upward or downward."""
     shift = digits - 1 - math.floor(math.log10(value))
     return float(f"{(math.ceil if up else math.floor)(value * 10**shift)}e{-shift}")
+
+
+def ladder(start: float, stop: float) -> Iterator[float]:
+    """The round values from `start` to `stop`."""
+    while (start := rounded(start, up=True)) <= stop:
+        yield start
+        start *= 1.5

@@ -10,10 +10,12 @@ import networkx
 import numpy as np
 
 import crnopt
-from crnopt.optimum.optimizer import Optimizer
+from crnopt.models.elastic.twin import ElasticTwin
+from crnopt.models.inelastic.twin import InelasticTwin
+from crnopt.models.interface import model_of
 from crnopt.schedules.graph import ConflictGraph
-from crnopt.simulation.twin import ElasticTwin, InelasticTwin
-from crnopt.theorems.control import choose_system
+
+B_1 = 1 / 2 + 0.2**2 / 2 + 81 / 82 + 2 / 2 + 2 / 2 + 82 * 3 / 2  # of line-inelastic, by hand
 
 
 def example(name, **changes):
@@ -31,7 +33,8 @@ def on_network(network, **sections):
 
 def conflict_pairs(scenario):
     return {
-        frozenset((scenario.links[a], scenario.links[b])) for a, b in zip(*scenario._conflicts.nonzero(), strict=True)
+        frozenset((scenario.links[a], scenario.links[b]))
+        for a, b in zip(*scenario.internal.conflicts.nonzero(), strict=True)
     }
 
 
@@ -64,7 +67,7 @@ def service_of(time_sharing):
 
 def twin_of(scenario, kind=None):
     kind = kind or (ElasticTwin if scenario.model == "elastic" else InelasticTwin)
-    return kind(choose_system(Optimizer(scenario), None, False, []))
+    return kind(model_of(scenario).system("exact"))
 
 
 def twin_trace(scenario, slots, kind=None):

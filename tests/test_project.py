@@ -11,33 +11,49 @@ import pytest
 import crnopt
 
 ROOT, STORED = Path(__file__).parents[1], Path(__file__).parent / "stored"
-LAYERS = ["scenario", "schedules", "optimum", "simulation", "theorems", "strategies", "explore", "cli", "__main__"]
+SLOW_LIBRARIES = {
+    "cvxpy",
+    "defusedxml",
+    "distributed",
+    "highspy",
+    "matplotlib",
+    "networkx",
+    "pandas",
+    "rich",
+    "rustworkx",
+    "scipy",
+}
+SOURCES = {path: path.read_text("utf-8") for path in (ROOT / "crnopt").rglob("*.py")}
 
 
-def test_imports_flow_one_way():
-    def layer(name):
-        return LAYERS.index(name) if name in LAYERS else -1
+def test_an_import_inside_a_function_defers_a_slow_library():
+    for path, source in SOURCES.items():
+        functions = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef))
+        for node in (each for function in functions for each in ast.walk(function)):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                name = node.module if isinstance(node, ast.ImportFrom) else node.names[0].name
+                says_which = "# it loads" in source.splitlines()[node.lineno - 1]
+                assert name.partition(".")[0] in SLOW_LIBRARIES or says_which, f"{path}:{node.lineno}"
 
-    for path in (ROOT / "crnopt").rglob("*.py"):
-        own = path.relative_to(ROOT / "crnopt").parts[0].removesuffix(".py")
-        modules = [
-            node.module for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
-        ]
-        used = {module.split(".")[1] for module in modules if module.startswith("crnopt.")}
-        assert max(map(layer, used), default=-1) <= layer(own), path
-        assert own != "schedules" or "scenario" not in used, path
+
+def test_the_engine_names_no_model_and_no_module_keeps_a_cache():
+    engine = {"network", "schedules", "optimum", "certificates", "simulation", "checks"}
+    for path, source in SOURCES.items():
+        assert not re.search(r"__new__|lru_cache|@cache\b|^\s*global ", source, re.MULTILINE), path
+        if engine & set(path.relative_to(ROOT).parts):
+            assert not re.search(r"elastic|primary|secondary|relay", source, re.IGNORECASE), path
 
 
 def test_every_public_name_loads_and_is_documented():
     reference = (ROOT / "docs" / "reference" / "python.md").read_text("utf-8")
     for name in crnopt.__all__:
         assert getattr(crnopt, name).__doc__, name
-        assert re.search(rf"`{name}\b", reference), name
+        assert f"::: crnopt.{name}\n" in reference, name
 
 
 def test_the_map_of_the_paper_points_at_code_and_tests_that_exist():
     page = (ROOT / "docs" / "background" / "paper-map.md").read_text("utf-8")
-    tests = "".join(path.read_text("utf-8") for path in Path(__file__).parent.glob("test_*.py"))
+    tests = "".join(path.read_text("utf-8") for path in Path(__file__).parent.rglob("test_*.py"))
     assert [name for name in re.findall(r"`(test_\w+)`", page) if f"def {name}(" not in tests] == []
     assert [name for name in re.findall(r"`([\w/]+\.py)`", page) if not (ROOT / "crnopt" / name).exists()] == []
 

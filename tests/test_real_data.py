@@ -53,7 +53,7 @@ def test_init_then_verify(shared, name, relays, tmp_path):
 
 def test_stacked_nodes_are_told_apart_by_z(shared, tmp_path):
     scenario = crnopt.init(shared / "data" / "iotlab_strasbourg.csv", tmp_path / "s.toml", model="elastic")
-    assert len(scenario._network.pairs) == 7 * 10 * 3 + 8 * 9 * 3 + 8 * 10 * 2  # an 8 by 10 by 3 lattice
+    assert len(scenario.internal.network.pairs) == 7 * 10 * 3 + 8 * 9 * 3 + 8 * 10 * 2  # an 8 by 10 by 3 lattice
     crnopt.assert_holds(scenario, 300)
 
 

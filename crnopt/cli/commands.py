@@ -64,7 +64,7 @@ class _Listing(Result):
     def _fields(self) -> dict[str, Any]:
         return self.entries
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         return [Table(self.title, list(self.entries.items()))]
 
 
@@ -127,9 +127,9 @@ def verify(
         }
         options |= {"budget": budget, "time_limit": time_limit, "method": method, "workers": workers}
         scenario = _scenario(file, changes, utility)
-        from crnopt.theorems.warming import compiling_ahead
+        from crnopt.verbs.precompile import compiling_ahead  # it loads numba
 
-        with compiling_ahead(), progress("slots") as report:
+        with compiling_ahead(scenario.model), progress("slots") as report:
             return crnopt.verify(scenario, count(slots), progress=report, **options)
 
     emit(compute, as_json, _violated)
@@ -246,6 +246,7 @@ def falsify(
     ] = None,
     seconds: Annotated[float | None, Option(help="The most time to spend on a theorem; 40 with no --examples.")] = None,
     slots: Annotated[str | None, Option(metavar="T", help="The length of each run.")] = None,
+    max_pairs: Annotated[int, Option(help="The most primary pairs in a scenario.")] = 1,
     seed: Annotated[int, Option(metavar="S", help="For the search.")] = 0,
     output: Annotated[str, Option("--output", "-o", help="Where to write what is found.")] = "counterexample.toml",
     scheduler: Scheduler = None,
@@ -262,6 +263,7 @@ def falsify(
             "constants": assignments(constants),
         }
         options |= {"as_printed": as_printed, "only": only or (), "examples": examples, "seconds": seconds}
+        options |= {"max_pairs": max_pairs}
         with progress("examples") as report:
             return crnopt.falsify(theorem, slots=count(slots), seed=seed, output=output, progress=report, **options)
 
@@ -323,7 +325,7 @@ def sweep(
             result.to_csv(csv)
         for path, name in ((plot, "plot_sweep"), (tradeoff, "plot_tradeoff")):
             if path:
-                from crnopt.explore.plots.export import save_picture
+                from crnopt.plots.export import save_picture  # it loads matplotlib
 
                 save_picture(getattr(crnopt, name), result, Path(path))
         return result
@@ -394,12 +396,8 @@ def init(
             key: value for key, value in (keys | {"columns": assignments(columns) or None}).items() if value is not None
         }
         scenario = crnopt.init(origin, output, model=model, k=k, network=network, force=force)
-        entries = {
-            "file": output,
-            "model": scenario.model,
-            "source": scenario.source,
-            "destination": scenario.destination,
-        }
+        first = scenario.pairs[0]
+        entries = {"file": output, "model": scenario.model, "source": first.source, "destination": first.destination}
         return _Listing(
             "Wrote a scenario", entries | {"relays": len(scenario.relays), "links": len(scenario.links)}, scenario.notes
         )

@@ -7,6 +7,7 @@ import json
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -97,8 +98,6 @@ def _interrupt(number: int, _: object) -> NoReturn:
 def _swallowed(unraisable: Any) -> None:
     # An interrupt that lands in one of the compiler's callbacks cannot unwind from there, so it is sent again.
     if isinstance(unraisable.exc_value, _Interrupted):
-        import threading
-
         threading.Timer(0.05, signal.raise_signal, unraisable.exc_value.args).start()
 
 

@@ -1,1 +1,1 @@
-"""The capacity regions, the programs over them, their prices and their certificates."""
+"""Solving a program over the hull of the schedules, with both bounds rechecked. Nothing here knows a model."""

@@ -105,15 +105,15 @@ class _Generation:
         """Back-pressure on the links of the relaxed solution alone. It gives a good plan soon, if never the best."""
         program, stop = self.program, time.monotonic() + self.time_left() / 2
         loads = (program.pricing @ program.load).maximum(0)
-        elastic_rates = len(rates) > 1 and not len(program.room)  # else one rate's demand would swamp the links
-        fixed = 1.01 * np.maximum(flows - loads @ rates, 0) if elastic_rates else flows
+        rates_respond = len(rates) > 1 and not len(program.room)  # else one rate's demand would swamp the links
+        fixed = 1.01 * np.maximum(flows - loads @ rates, 0) if rates_respond else flows
         weights = np.where((flows > 1e-9) | (loads.sum(axis=1) > 0), program.pricing @ self.bound.prices, 0).clip(0)
         step, schedules = weights.max() / 15, list[np.ndarray]()
         self.pricer.focus(weights)
         while len(schedules) < _FOLLOWED_SLOTS and (not schedules or time.monotonic() < stop):
             schedules.append(self.pricer(weights))
             change = fixed + (
-                loads @ program.utility.demand(weights @ loads / program.weights, program.caps) if elastic_rates else 0
+                loads @ program.utility.demand(weights @ loads / program.weights, program.caps) if rates_respond else 0
             )
             change[schedules[-1]] -= program.scale
             weights = np.maximum(weights + step * change, 0)

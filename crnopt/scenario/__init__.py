@@ -1,1 +1,1 @@
-"""What the user described: the network, utilities, traffic and control, and the files they come in."""
+"""What the user described, checked against the keys of its model."""

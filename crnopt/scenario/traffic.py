@@ -1,15 +1,16 @@
-"""Arrivals at the transport layer: the paper's E_p(t) and E_l(t), and the buffers W_P and W_S."""
+"""A source's arrivals, and the transport buffer in which they wait to be admitted."""
 
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from crnopt._errors import InputError
 from crnopt._files import blaming, read_text
-from crnopt.scenario.formats.cells import number_in
-from crnopt.scenario.spec import ArrivalSpec
+from crnopt.network.formats.cells import number_in
+from crnopt.scenario.keys import ArrivalSpec
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,10 @@ class Traffic:
     @property
     def mean(self) -> float:
         return (self.spec.rate or 0.0) if self.spec.kind == "poisson" else float(np.dot(self.sizes, self.probabilities))
+
+    def saved(self) -> dict[str, Any]:
+        saved = self.spec.model_dump(exclude_unset=True, exclude_none=True)
+        return saved | ({"buffer": "unlimited"} if self.buffer == math.inf else {})
 
     def capped(self, cap: float) -> tuple[np.ndarray, np.ndarray]:
         """The values of min(E, cap) and their probabilities."""
@@ -70,8 +75,8 @@ def _recorded(path: Path, notes: list[str]) -> list[float]:
     return values
 
 
-def build_traffic(spec: ArrivalSpec, folder: Path, notes: list[str], whole: bool) -> Traffic:
-    """`whole` is for the primary user, whose packets cannot be split."""
+def build_traffic(spec: ArrivalSpec, folder: Path, notes: list[str], whole: str = "") -> Traffic:
+    """`whole` names these packets if they cannot be split."""
     if spec.file is not None:
         with blaming(folder / spec.file):
             spec = ArrivalSpec(kind="series", values=_recorded(folder / spec.file, notes), buffer=spec.buffer)
@@ -87,6 +92,6 @@ def build_traffic(spec: ArrivalSpec, folder: Path, notes: list[str], whole: bool
         distinct, counts = np.unique(spec.values, return_counts=True)
         sizes, probabilities = distinct.tolist(), counts.tolist()
     if whole and (split := [amount for amount in (*sizes, spec.buffer) if amount < math.inf and amount % 1]):
-        raise InputError(f"primary packets are whole: expected whole arrivals and a whole buffer, got {split[0]}")
+        raise InputError(f"{whole} are whole: expected whole arrivals and a whole buffer, got {split[0]}")
     total = math.fsum(probabilities)
     return Traffic(spec, tuple(sizes), tuple(share / total for share in probabilities))

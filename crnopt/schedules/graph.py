@@ -9,8 +9,9 @@ from itertools import count, islice, product
 import numpy as np
 from scipy import sparse
 
+from crnopt import _limits
 from crnopt._errors import InputError, LimitError, one_of
-from crnopt.schedules import listing
+from crnopt.schedules import listing, search
 from crnopt.schedules.bitsets import as_integers, packed
 from crnopt.schedules.circuit import NODE_BUDGET, Circuit, compile_circuit
 from crnopt.schedules.orders import min_fill_order
@@ -115,10 +116,8 @@ class ConflictGraph:
     @cached_property
     def cliques(self) -> sparse.csr_array:
         """Cliques of classes, one to a row, that hold every conflict."""
-        from crnopt.schedules.search import covering_cliques
-
         if self.ends is None:
-            return covering_cliques(self.class_rows)
+            return search.covering_cliques(self.class_rows)
         at_node = incidence(self.ends.tolist(), int(self.ends.max()) + 1)
         return ((self.membership @ at_node).T > 0).astype(float).tocsr()
 
@@ -137,17 +136,13 @@ class ConflictGraph:
             best = int((self.listed @ weights).argmax())
             chosen = self.listed.indices[self.listed.indptr[best] : self.listed.indptr[best + 1]].astype(np.int64)
         elif self.method == "matching" and self.ends is not None:
-            from crnopt.schedules.search import heaviest_matching
-
-            chosen = heaviest_matching(self.ends[self.by_class[self.class_starts[:-1]]], weights)
+            chosen = search.heaviest_matching(self.ends[self.by_class[self.class_starts[:-1]]], weights)
         else:
             return self._searched(weights, seconds)
         chosen = chosen[weights[chosen] > 0]
         return chosen, float(weights[chosen].sum())
 
     def _searched(self, weights: np.ndarray, seconds: float) -> tuple[np.ndarray, float]:
-        from crnopt.schedules import search
-
         started, adjacency = time.monotonic(), self.class_adjacency
         kept = np.flatnonzero(search.undominated(self.class_rows, adjacency.indptr, adjacency.indices, weights))
         if not len(kept):
@@ -214,6 +209,20 @@ class ConflictGraph:
         dense = self.class_adjacency.nnz > 0.15 * self.classes**2 or self.method == "enumeration"
         neighbours = as_integers(self.class_adjacency[order][:, order])
         return listing.count_maximal(neighbours, ways[order].tolist(), ENUMERATION_LIMIT if dense else 500)
+
+
+class SplitGraph(ConflictGraph):
+    """A conflict graph with a vertex for each use of a link. `link_of` rises, so the classes stay the same."""
+
+    def __init__(self, whole: ConflictGraph, link_of: np.ndarray, names: Sequence[str]) -> None:
+        closed = whole.adjacency + sparse.eye_array(len(whole.links), dtype=bool, format="csr")
+        uses = np.bincount(link_of, minlength=len(whole.links)).astype(float)
+        _limits.require_within(uses @ (closed @ uses) // 2, _limits.CONFLICTS, "conflicts among all uses of the links")
+        adjacency = closed[link_of][:, link_of].tocsr()
+        adjacency.setdiag(False)
+        adjacency.eliminate_zeros()
+        super().__init__(names, adjacency, None if whole.ends is None else whole.ends[link_of], whole.method)
+        self.circuit = whole.circuit
 
 
 def incidence(sets: Sequence[Sequence[int] | np.ndarray], size: int) -> sparse.csr_array:

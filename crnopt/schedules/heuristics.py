@@ -10,6 +10,7 @@ from crnopt._jit import inlined, kernel
 from crnopt.schedules.builder import FIRST_LEAF
 from crnopt.schedules.circuit import log_sum, sample_set, sum_nodes
 from crnopt.schedules.graph import ConflictGraph
+from crnopt.schedules.search import branch_and_bound
 
 HEURISTICS = ("greedy", "gwmin", "gwmax", "csma", "csma-chain")
 GREEDY, GWMIN, GWMAX, CSMA, CSMA_CHAIN = range(len(HEURISTICS))
@@ -163,8 +164,6 @@ def guaranteed_share(graph: ConflictGraph, name: str) -> float:
     """
     if name != "greedy":
         return 1 / max(1, int(np.diff(graph.adjacency.indptr).max()))
-    from crnopt.schedules.search import branch_and_bound
-
     adjacency, most = graph.class_adjacency, 1
     for around in np.split(adjacency.indices, adjacency.indptr[1:-1]):
         if len(around) > most and not (most == 2 and graph.ends is not None):

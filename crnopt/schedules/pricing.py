@@ -8,6 +8,7 @@ from crnopt._jit import kernel
 from crnopt.schedules.builder import FIRST_LEAF, NOTHING
 from crnopt.schedules.circuit import Circuit, heaviest_set
 from crnopt.schedules.graph import ConflictGraph
+from crnopt.schedules.search import improve, undominated
 
 _FOCUS_NODES = 60_000
 
@@ -62,8 +63,6 @@ class Pricer:
             return np.sort(best_link[self._part.heaviest(class_weights)])
         if graph.method != "search":
             return np.sort(best_link[graph.heaviest_classes(class_weights)[0]])
-        from crnopt.schedules.search import improve, undominated
-
         adjacency = graph.class_adjacency
         kept = np.flatnonzero(
             undominated(graph.class_rows, adjacency.indptr, adjacency.indices, class_weights) | self._taken

@@ -1,1 +1,1 @@
-"""The four algorithms, their arrivals, and what is measured along a run."""
+"""The slot loop over a system of queues, and what it measures. Nothing here knows an algorithm."""

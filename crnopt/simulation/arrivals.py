@@ -13,7 +13,7 @@ _SURPRISE = 21  # e to the minus this is below one chance in a billion
 
 
 def random_stream(seed: int, replication: int, stream: int) -> np.random.Generator:
-    """Stream 0 is the scheduler's, 1 the primary user's, and the rest the relays'."""
+    """Stream 0 is the scheduler's, and the rest are the sources' in their order."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replication, stream)))
 
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from crnopt.simulation.run import Run
-from crnopt.simulation.settling import LastHalf, drift_is_worth, unrest_of
+from crnopt.simulation.settling import LastHalf, drift_is_worth, falls_behind, unrest_of
 from crnopt.simulation.system import EMPTY
 
 Progress = Callable[[int, int | None], None]  # slots done, and slots in all if that is known
@@ -64,7 +64,9 @@ def _may_stop(runs: Sequence[Run]) -> bool:
     now = [run.snapshots() for run in runs]
     half, earlier = LastHalf(system, now), LastHalf(system, [rows[: len(rows) // 2 + 1] for rows in now])
     is_cheap = runs[0].slots * len(runs) * len(system.names) < _CHEAP
-    return not (unrest_of(half) or unrest_of(earlier) or (is_cheap and drift_is_worth(half, _FINE)))
+    return not (
+        unrest_of(half) or unrest_of(earlier) or falls_behind(half) or (is_cheap and drift_is_worth(half, _FINE))
+    )
 
 
 def _look_after(slot: int) -> int:

@@ -1,71 +1,60 @@
-"""One slot as one row of numbers: the queues at its start, its arrivals and its decisions.
+"""One slot as one row of numbers, a *frame*: the queues at its start, its arrivals and its decisions.
 
 The loop works on such a row, a trace is a copy of it, and the checks read nothing else.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from crnopt._jit import in_python, inlined
+T = TypeVar("T", bound=tuple)
+Blocks = Mapping[str, "int | Blocks"]  # each block's length, or the blocks that it is made of
 
-# The row starts with single numbers: the paper's U_p, Z, Y_p, W_p, E_p, R and u_p.
-SLOT, UP, Z, YP, WP, EP, R, AUXILIARY = range(8)
-_SINGLES = 8
-
-
-class Shape(NamedTuple):
-    """`sources` is 1, or the number of routes. `queues` counts the primary ones, and an always empty last one."""
-
-    sources: int
-    queues: int
-    relays: int
-
-    @property
-    def backlogged_width(self) -> int:
-        """Everything that a plain backlogged run uses, but the schedule, lies before this column."""
-        return _SINGLES + self.sources + self.queues + 2 * self.relays
-
-    @property
-    def summed_width(self) -> int:
-        return self.backlogged_width + 5 * self.relays
-
-    @property
-    def width(self) -> int:
-        return self.summed_width + self.relays + 3
+SLOT = 0  # the column of the slot's number
 
 
-class Parts(NamedTuple):
-    """Views of a row. `owed` is reward earned but not yet credited. `schedule` is a count and then transmissions."""
+class Core(NamedTuple):
+    """The blocks that the engine itself works on.
 
-    admitted: np.ndarray
+    `U` are queues of whole packets, whose delay is followed; the last, always empty, is every destination's.
+    `Q` are fluid queues, served straight out of the network. `admitted` is by source, and `arrived` by stream of random
+    arrivals. `schedule` is a count and then so many transmissions.
+    """
+
     U: np.ndarray
     Q: np.ndarray
-    A: np.ndarray
-    Y: np.ndarray
-    W: np.ndarray
-    E: np.ndarray
-    u: np.ndarray
-    owed: np.ndarray
+    admitted: np.ndarray
+    arrived: np.ndarray
     schedule: np.ndarray
 
 
-@inlined
-def parts_of(frame: np.ndarray, shape: Shape) -> Parts:
-    n, first_queue = shape.relays, _SINGLES + shape.sources
-    q = first_queue + shape.queues
-    return Parts(
-        frame[_SINGLES:first_queue],
-        frame[first_queue:q],
-        frame[q : q + n],
-        frame[q + n : q + 2 * n],
-        frame[q + 2 * n : q + 3 * n],
-        frame[q + 3 * n : q + 4 * n],
-        frame[q + 4 * n : q + 5 * n],
-        frame[q + 5 * n : q + 6 * n],
-        frame[q + 6 * n : q + 7 * n],
-        frame[q + 7 * n :],
-    )
+class Layout:
+    """Which columns hold what. A run sums the `queues` and `decisions` over its slots, but not the `counters`."""
 
+    def __init__(self, queues: Blocks, decisions: Blocks, counters: Blocks, longest_schedule: int) -> None:
+        self.blocks, self.width = dict[str, slice](), 1
+        self.queues, self.decisions = self._add(queues), self._add(decisions)
+        self.summed_width = self.width
+        self._add({**counters, "schedule": longest_schedule + 2})  # one too many is room enough to show a conflict
 
-view = in_python(parts_of)
+    def _add(self, blocks: Blocks) -> slice:
+        first = self.width
+        for name, size in blocks.items():
+            if isinstance(size, Mapping):
+                self.blocks[name] = self._add(size)
+            else:
+                self.blocks[name], self.width = slice(self.width, self.width + size), self.width + size
+        return slice(first, self.width)
+
+    def __getitem__(self, name: str) -> slice:
+        """A block that the layout lacks is empty."""
+        return self.blocks.get(name, slice(0, 0))
+
+    def columns(self, *names: str) -> np.ndarray:
+        return np.concatenate([np.arange(self[name].start, self[name].stop) for name in names])
+
+    def view(self, frame: np.ndarray, parts: type[T]) -> T:
+        """A NamedTuple whose fields are views of the blocks with their names, along the first axis."""
+        fields: Any = parts
+        return fields(*(frame[self[name]] for name in fields._fields))

@@ -1,4 +1,4 @@
-"""Each primary packet's time in the network, under first in, first out. Queues are linked lists in one pool."""
+"""Each packet's time in the network, under first in, first out. Queues are linked lists in one pool."""
 
 from typing import NamedTuple
 
@@ -89,10 +89,10 @@ def delay_distribution(histogram: np.ndarray) -> Distribution:
 
 
 @kernel
-def add_waiting_times(packets: Packets, slots: int, route_of: np.ndarray, totals: np.ndarray) -> None:
-    """Add to each route's total the slots that its packets still in the network have spent there."""
-    for queue in range(route_of.size):
+def add_waiting_times(packets: Packets, slots: int, source_of: np.ndarray, totals: np.ndarray) -> None:
+    """Add to each source's total the slots that its packets still in the network have spent there."""
+    for queue in range(source_of.size):
         entry = packets.heads[queue]
         while entry >= 0:
-            totals[route_of[queue]] += packets.pool[entry, COUNT] * (slots - 1.0 - packets.pool[entry, BORN])
+            totals[source_of[queue]] += packets.pool[entry, COUNT] * (slots - 1.0 - packets.pool[entry, BORN])
             entry = packets.pool[entry, NEXT]

@@ -1,22 +1,22 @@
-"""The result of a run, under the user's names."""
+"""What any model's run shows."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from crnopt._display import Result, Table, shown
 from crnopt.scenario.scenario import Scenario
-from crnopt.simulation.caveats import Caveat, minimum_is_met, run_caveats
+from crnopt.simulation.caveats import Caveat, unsettled
 from crnopt.simulation.driving import BUDGET, HORIZON, SETTLED, last_half
-from crnopt.simulation.frame import EP, SLOT, UP, WP, YP, Z, view
+from crnopt.simulation.frame import SLOT
 from crnopt.simulation.loop import ACHIEVED, HEAVIEST
-from crnopt.simulation.measures import Delay, Rates, carried_rates, delay_of, percentiles_of, rates_between, tally_of
+from crnopt.simulation.measures import BaseRates, Delay, delay_of, mean_between, percentiles_of, rates_between
 from crnopt.simulation.packets import FOLLOWING, MOST_ENTRIES, Distribution
 from crnopt.simulation.run import Run
-from crnopt.simulation.settling import LastHalf, objective_of, unrest_of
+from crnopt.simulation.settling import LastHalf, Unrest, unrest_of
 from crnopt.simulation.system import EMPTY, GIVEN, OPTIMUM, System
 
 if TYPE_CHECKING:
@@ -27,220 +27,204 @@ _ENDINGS = {HORIZON: "as asked", SETTLED: "until it settled", BUDGET: "until the
 _STARTS = {EMPTY: "empty queues", OPTIMUM: "the optimum's queues", GIVEN: "given queues"}
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Simulation(Result):
-    """What a run measured. `whole_run` is over all slots and `settled` over the last half of them.
+@dataclass(frozen=True)
+class RunRecord:
+    """What summaries and pictures need beyond the fields. `recent` has the last slots' schedules."""
+
+    course: list[tuple[str, object]]  # how the run went, apart from its rates and delay
+    caveats: list[Caveat]
+    series: dict[str, np.ndarray]
+    delays: Distribution
+    settled_delays: Distribution
+    settled_throughput: float
+    recent: dict[int, list[str]]
+    carried: np.ndarray | None = (
+        None  # a row for each coordinate of the capacity region, and a column for each snapshot
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class BaseSimulation(Result):
+    """`whole_run` is over all slots and `settled` over the last half of them.
 
     Those are long-run values if it `has_settled`, which replications judge together. `settled_percentiles` are those of
     the delay in the last half, as far as packets that were there at the start leave them known. `start` is "empty",
     "optimum" or "given", and `stopped` is "slots", "settled" or "budget".
 
-    `seconds` is the time in the slot loop alone. `mean_queues` and `peak_queues` are keyed as in "U[a]", "U[a@0]",
-    "Q[a]" and "Up". `arrived` and `dropped` count packets at the transport layer, by sender. `flows` is what each
-    transmission carried a slot. For a scheduler other than the exact one, `weight_share` is its share of the max weight
-    and `optimum_share` its settled share of the optimum.
+    `seconds` is the time in the slot loop alone. `flows` is what each transmission carried a slot. For a scheduler
+    other than the exact one, `weight_share` is its share of the max weight and `optimum_share` its settled share of the
+    optimum.
     """
 
     scenario: Scenario
     slots: int
     objective: float
     seconds: float
+    start: str
     stopped: str
+    has_settled: bool
     seed: int
     V: float
-    buffer: float | None
-    buffer_bound: float
     scheduler: str
     method: str
-    whole_run: Rates
-    settled: Rates
-    primary_minimum_met: bool | None
+    whole_run: BaseRates
+    settled: BaseRates
     mean_queues: dict[str, float]
     peak_queues: dict[str, float]
     delay: Delay | None
-    arrived: dict[str, float]
-    dropped: dict[str, float]
+    settled_percentiles: dict[int, int]
     flows: dict[str, float]
     weight_share: float | None
     optimum_share: float | None
     notes: list[str]
-    start: str
-    has_settled: bool
-    settled_percentiles: dict[int, int]
-    _caveats: list[Caveat]
-    _series: dict[str, np.ndarray]
-    _delays: Distribution
-    _settled_delays: Distribution
-    _carried: np.ndarray
-    _recent: dict[int, list[str]]
+    internal: RunRecord
 
     def _fields(self) -> dict[str, Any]:
-        fields = {key: value for key, value in vars(self).items() if key[0] != "_" and key != "scenario"}
-        return {key: asdict(value) if isinstance(value, Rates | Delay) else value for key, value in fields.items()}
+        fields = {key: value for key, value in vars(self).items() if key not in ("scenario", "internal")}
+        return {key: asdict(value) if is_dataclass(value) else value for key, value in fields.items()}  # type: ignore[arg-type]
 
     def to_pandas(self) -> "pandas.DataFrame":
         """The run at no more than 513 slots: means since slot 0 (but for recent_objective), and the queues then."""
         import pandas
 
-        return pandas.DataFrame(self._series)
+        return pandas.DataFrame(self.internal.series)
 
-    def _course(self) -> list[tuple[str, object]]:
-        """How the run went, apart from its rates and delay."""
-        scenario = self.scenario
-        control = f"V = {shown(self.V)}" + (f", q_M = {shown(self.buffer)}" if self.buffer else "")
-        seed = f", seed {self.seed}" if self.arrived or "csma" in self.scheduler else ""
-        rows: list[tuple[str, object]] = [
-            ("slots", f"{self.slots:,} from {_STARTS[self.start]}, {_ENDINGS[self.stopped]}, in {self.seconds:.3g} s"),
-            ("control", f"{control}, scheduler {self.scheduler}{seed}"),
-            ("method", self.method),
-        ]
-        rows += [
-            (label, value)
-            for label, value in (("share of max weight", self.weight_share), ("share of optimum", self.optimum_share))
-            if value is not None
-        ]
-        if self.arrived:
-            relays = [sum(table.values()) - table[scenario.source] for table in (self.dropped, self.arrived)]
-            primary = [table[scenario.source] for table in (self.dropped, self.arrived)]
-            rows += [
-                (f"{user} dropped", f"{a:,.0f} of {b:,.0f}")
-                for user, (a, b) in (("primary", primary), ("secondary", relays))
-            ]
-        peak = max(value for name, value in self.peak_queues.items() if name.startswith("U["))
-        return [*rows, ("peak primary queue", f"{shown(peak)} of {shown(self.buffer_bound)} allowed")]
+    def _outcome(self) -> list[tuple[str, object]]:
+        return [("settled", "yes")] if self.has_settled else []
 
-    def _tables(self) -> list[Table]:
-        scenario, rows = self.scenario, self._course()
-        rows += [("settled", "yes")] if self.has_settled else []
-        if self.primary_minimum_met:
-            rows.append(("primary minimum", f"{scenario.min_rate:.6g}: met"))
-        rows += [("caveat", str(each)) for each in self._caveats]
+    def _means(self) -> list[tuple[str, str]]:
+        """Labels, and fields of the rates."""
+        return [(self.scenario.internal.goal, "objective")]
+
+    def tables(self) -> list[Table]:
+        rows = [*self.internal.course, *self._outcome(), *(("caveat", str(each)) for each in self.internal.caveats)]
         rows.append(("delay, last half", delay_in_words([self])))
-        utilities = [
-            ("secondary utility, admitted", "objective"),
-            ("secondary utility, delivered", "delivered_objective"),
-        ]
-        measures = [
-            *([] if scenario._elastic else utilities),
-            ("primary rate, admitted", "primary_admitted"),
-            ("primary rate, delivered", "primary_delivered"),
-            ("primary backlog", "primary_backlog"),
-            ("secondary backlog", "secondary_backlog"),
-        ]
-        means = [(label, getattr(self.whole_run, key), getattr(self.settled, key)) for label, key in measures]
+        means = [(label, getattr(self.whole_run, key), getattr(self.settled, key)) for label, key in self._means()]
         return [Table("Run", rows), Table("Means", means, ("", "whole run", "last half"))]
 
 
-def _known_percentiles(windows: Sequence[Rates], distributions: Sequence[Distribution]) -> dict[int, int]:
+def _known_percentiles(windows: Sequence[BaseRates], distributions: Sequence[Distribution]) -> dict[int, int]:
     """A packet that was there at the start is older than the window's first slot, by an unknown amount."""
     known = windows[0].first_slot if any(each.delay_is_estimated for each in windows) else math.inf
     is_timed = all(each.mean_delay is not None for each in windows)
     return {share: delay for share, delay in percentiles_of(distributions).items() if is_timed and delay < known}
 
 
-def settled_delay(simulations: Sequence[Simulation]) -> tuple[float | None, dict[int, int]]:
+def settled_delay(simulations: Sequence[BaseSimulation]) -> tuple[float | None, dict[int, int]]:
     """The mean and the percentiles of the delay over the last half of these replications."""
     timed = [each for each in simulations if each.settled.mean_delay is not None]
     if not timed:
         return None, {}
     windows = [each.settled for each in timed]
-    mean = np.average([each.mean_delay or 0 for each in windows], weights=[each.primary_delivered for each in windows])
-    return float(mean), _known_percentiles(windows, [each._settled_delays for each in timed])
+    mean = np.average(
+        [each.mean_delay or 0 for each in windows], weights=[each.internal.settled_throughput for each in timed]
+    )
+    return float(mean), _known_percentiles(windows, [each.internal.settled_delays for each in timed])
 
 
-def delay_in_words(simulations: Sequence[Simulation]) -> str:
+def delay_in_words(simulations: Sequence[BaseSimulation]) -> str:
     mean, percentiles = settled_delay(simulations)
     if mean is None:
-        return "not measured" if simulations[0].settled.primary_delivered else "no primary packet was delivered"
+        return "not measured" if simulations[0].internal.settled_throughput else "no packet was delivered"
     estimated = any(each.settled.delay_is_estimated for each in simulations)
     shares = "".join(f", {share}%: {slots:,}" for share, slots in percentiles.items())
     return f"mean {shown(mean)} slots" + " by Little's law" * estimated + shares
 
 
-def _named_queues(system: System, row: np.ndarray) -> dict[str, Any]:
-    w, relays, parts = system.wiring, system.scenario.relays, view(row, system.shape)
-    named = {f"U[{name}]": value for name, value in zip(system.queue_names, parts.U, strict=False)}
-    for key in "QYW" if w.random else "Q":
-        named |= {f"{key}[{relay}]": value for relay, value in zip(relays, getattr(parts, key), strict=True)}
-    named |= {} if w.elastic else {"Up": row[UP], "Z": row[Z]}
-    return named | ({"Yp": row[YP], "Wp": row[WP]} if w.random else {})
+class Reporter:
+    """Turns runs into results. A model's subclass adds its own measures and caveats."""
 
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
 
-def _series(system: System, snapshots: np.ndarray) -> dict[str, np.ndarray]:
-    columns, scenario = snapshots[1:].T.copy(), system.scenario
-    means = tally_of(system, columns / columns[SLOT])
-    parts, queues = view(means.frames, system.shape), view(columns, system.shape)
-    window = columns - snapshots[np.maximum(np.arange(1, len(snapshots)) - _WINDOW, 0)].T
-    recent = view(tally_of(system, window / window[SLOT]).frames, system.shape)
-    names = [f"route {k}" for k in range(len(scenario.routes))] if scenario._elastic else []
-    return {
-        "slot": columns[SLOT].astype(np.int64),
-        "objective": objective_of(scenario, parts.admitted, parts.A),
-        "recent_objective": objective_of(scenario, recent.admitted, recent.A),
-        "primary_admitted": parts.admitted.sum(axis=0),
-        "primary_delivered": means.delivered.sum(axis=0),
-        "largest_primary_queue": queues.U.max(axis=0),
-        "primary_backlog": queues.U.sum(axis=0),
-        "secondary_backlog": queues.Q.sum(axis=0),
-        "theorem_backlog": queues.Q.sum(axis=0) + queues.Y.sum(axis=0) + columns[[UP, Z, YP]].sum(axis=0),
-        **{f"admitted[{name}]": rates for name, rates in zip(names, parts.admitted, strict=False)},
-        **{f"admitted[{relay}]": rates for relay, rates in zip(scenario.relays, parts.A, strict=True)},
-        **_named_queues(system, columns),
-    }
+    def caveats(self, half: LastHalf, unrest: Unrest | None) -> list[Caveat]:
+        return [unsettled(unrest, half.system.origin.start)] if unrest else []
 
+    def _control_in_words(self, system: System) -> str:
+        return f"V = {shown(system.V)}"
 
-def simulations_of(runs: Sequence[Run], stopped: str, optimum: float | None, notes: list[str]) -> list[Simulation]:
-    half = last_half(runs)
-    unrest = unrest_of(half)
-    return [_simulation_of(run, stopped, optimum, notes, not unrest, run_caveats(half, unrest)) for run in runs]
+    def _own_series(self, system: System, frames: np.ndarray, means: np.ndarray) -> dict[str, np.ndarray]:
+        """From snapshots as columns, and the same divided by their slots."""
+        return {}
 
+    def _completed(self, simulation: BaseSimulation, run: Run) -> BaseSimulation:
+        return simulation
 
-def _simulation_of(
-    run: Run, stopped: str, optimum: float | None, notes: list[str], has_settled: bool, caveats: list[Caveat]
-) -> Simulation:
-    system, scenario, tally, snapshots = run.system, run.system.scenario, run.machine.tally, run.snapshots()
-    whole = rates_between(run, snapshots[0], snapshots[-1])
-    settled = rates_between(run, snapshots[(len(snapshots) - 1) // 2], snapshots[-1])
-    settled_delays, peaks = run.delays_since(settled.first_slot), run.machine.frame.copy()
-    peaks[: len(tally.peaks)] = np.maximum(peaks[: len(tally.peaks)], tally.peaks)
-    senders = (scenario.source, *scenario.relays) if scenario._traffic else ()
-    arrived = [tally.frames[EP], *view(tally.frames, system.shape).E]
-    if not run.machine.packets.books[FOLLOWING]:
-        notes = [*notes, f"delay was not measured: over {MOST_ENTRIES:,} packets were under way at once"]
-    recent = {
-        slot: tally.recent[slot % len(tally.recent)] for slot in range(max(run.slots - len(tally.recent), 0), run.slots)
-    }
-    return Simulation(
-        scenario=scenario,
-        slots=run.slots,
-        objective=whole.objective,
-        seconds=run.seconds,
-        stopped=stopped,
-        seed=run.seed,
-        V=system.control.V,
-        buffer=system.control.buffer,
-        buffer_bound=system.buffer_bound,
-        scheduler=system.control.scheduler,
-        method=system.graph.description,
-        whole_run=whole,
-        settled=settled,
-        primary_minimum_met=minimum_is_met(LastHalf(system, [snapshots])),
-        mean_queues={name: float(total) / run.slots for name, total in _named_queues(system, tally.frames).items()},
-        peak_queues={name: float(peak) for name, peak in _named_queues(system, peaks).items()},
-        delay=delay_of(run),
-        arrived=dict(zip(senders, map(float, arrived), strict=False)),
-        dropped=dict(zip(senders, tally.dropped.tolist(), strict=False)),
-        flows=dict(zip(system.names, (tally.carried / run.slots).tolist(), strict=True)),
-        weight_share=float(tally.weight[ACHIEVED] / tally.weight[HEAVIEST]) if tally.weight[HEAVIEST] else None,
-        optimum_share=settled.objective / optimum if optimum and tally.weight[HEAVIEST] else None,
-        notes=notes,
-        start=system.origin.start,
-        has_settled=has_settled,
-        settled_percentiles=_known_percentiles([settled], [settled_delays]),
-        _caveats=caveats,
-        _series=_series(system, snapshots),
-        _delays=run.delays_since(0),
-        _settled_delays=settled_delays,
-        _carried=carried_rates(system, snapshots),
-        _recent={slot: [system.names[int(each)] for each in row[1 : 1 + int(row[0])]] for slot, row in recent.items()},
-    )
+    def _series(self, system: System, snapshots: np.ndarray) -> dict[str, np.ndarray]:
+        columns, earlier = snapshots[1:].T.copy(), snapshots[np.maximum(np.arange(1, len(snapshots)) - _WINDOW, 0)].T
+        return {
+            "slot": columns[SLOT].astype(np.int64),
+            "objective": system.objective(mean_between(system, snapshots[:1].T, columns).frames),
+            "recent_objective": system.objective(mean_between(system, earlier, columns).frames),
+            **self._own_series(system, columns, columns / columns[SLOT]),
+            **{label: columns[column] for label, column in system.queue_labels.items()},
+        }
+
+    def _course(self, run: Run, stopped: str) -> list[tuple[str, object]]:
+        system, seed = run.system, f", seed {run.seed}" * run.is_random
+        return [
+            (
+                "slots",
+                f"{run.slots:,} from {_STARTS[system.origin.start]}, {_ENDINGS[stopped]}, in {run.seconds:.3g} s",
+            ),
+            ("control", f"{self._control_in_words(system)}, scheduler {system.scheduler}{seed}"),
+            ("method", system.graph.description),
+        ]
+
+    def simulations(
+        self, runs: Sequence[Run], stopped: str, optimum: float | None, notes: list[str]
+    ) -> list[BaseSimulation]:
+        half = last_half(runs)
+        unrest = unrest_of(half)
+        caveats = self.caveats(half, unrest)
+        return [self._completed(self._measured(run, stopped, optimum, notes, not unrest, caveats), run) for run in runs]
+
+    def _measured(
+        self, run: Run, stopped: str, optimum: float | None, notes: list[str], has_settled: bool, caveats: list[Caveat]
+    ) -> BaseSimulation:
+        system, tally, snapshots = run.system, run.machine.tally, run.snapshots()
+        middle = snapshots[(len(snapshots) - 1) // 2]
+        whole, settled = rates_between(run, snapshots[0], snapshots[-1]), rates_between(run, middle, snapshots[-1])
+        peaks, last = (
+            np.maximum(run.machine.frame[: len(tally.peaks)], tally.peaks),
+            range(run.slots)[-len(tally.recent) :],
+        )
+        achieved, heaviest = tally.weight[[ACHIEVED, HEAVIEST]].tolist()
+        schedules = {slot: tally.recent[slot % len(tally.recent)].astype(int) for slot in last}
+        record = RunRecord(
+            course=self._course(run, stopped)
+            + [("share of max weight", achieved / (heaviest or 1))] * bool(heaviest)
+            + [("share of optimum", settled.objective / (optimum or 1))] * bool(heaviest and optimum),
+            caveats=caveats,
+            series=self._series(system, snapshots),
+            delays=run.delays_since(0),
+            settled_delays=run.delays_since(settled.first_slot),
+            settled_throughput=float(mean_between(system, middle, snapshots[-1]).delivered.sum()),
+            recent={slot: [system.names[each] for each in row[1 : 1 + row[0]]] for slot, row in schedules.items()},
+        )
+        if not run.machine.packets.books[FOLLOWING]:
+            notes = [*notes, f"delay was not measured: over {MOST_ENTRIES:,} packets were under way at once"]
+        return BaseSimulation(
+            scenario=self.scenario,
+            slots=run.slots,
+            objective=whole.objective,
+            seconds=run.seconds,
+            start=system.origin.start,
+            stopped=stopped,
+            has_settled=has_settled,
+            seed=run.seed,
+            V=system.V,
+            scheduler=system.scheduler,
+            method=system.graph.description,
+            whole_run=whole,
+            settled=settled,
+            mean_queues={label: float(tally.frames[at]) / run.slots for label, at in system.queue_labels.items()},
+            peak_queues={label: float(peaks[at]) for label, at in system.queue_labels.items()},
+            delay=delay_of(run),
+            settled_percentiles=_known_percentiles([settled], [record.settled_delays]),
+            flows=dict(zip(system.names, (tally.carried / run.slots).tolist(), strict=True)),
+            weight_share=achieved / heaviest if heaviest else None,
+            optimum_share=settled.objective / optimum if optimum and heaviest else None,
+            notes=notes,
+            internal=record,
+        )

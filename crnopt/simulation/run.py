@@ -8,13 +8,12 @@ from itertools import pairwise
 import numpy as np
 
 from crnopt.schedules.exact import make_chooser
-from crnopt.schedules.heuristics import HEURISTICS, make_contention, uniforms_needed
+from crnopt.schedules.heuristics import HEURISTICS, uniforms_needed
 from crnopt.simulation.arrivals import ArrivalStream, random_stream
-from crnopt.simulation.custom import Controller, Scheduler, UserCode
-from crnopt.simulation.frame import SLOT, UP, view
-from crnopt.simulation.loop import CALLBACK_FAILED, POOL_FULL, REFUSED, Inexact, Machine, Tally, advance
+from crnopt.simulation.frame import SLOT, Core
+from crnopt.simulation.hooks import Controller, Scheduler, UserCode
+from crnopt.simulation.loop import CALLBACK_FAILED, POOL_FULL, REFUSED, Inexact, Machine, Tally
 from crnopt.simulation.packets import Distribution, delay_distribution, grown, make_packets
-from crnopt.simulation.rewards import make_ledger
 from crnopt.simulation.rules import refusal
 from crnopt.simulation.system import System
 
@@ -24,7 +23,6 @@ SNAPSHOTS = 512
 _RECENT_SLOTS = 64
 _PIECE_SECONDS = 0.1
 _PIECE_NUMBERS = 2**18  # of a piece's recorded frames or random numbers: small enough to stay in the cache
-_CSMA_SHARPNESS = 6  # the default α is this over a long queue, V · weight; much more and the chain freezes
 
 
 def tally_in(totals: np.ndarray, system: System, peaks: np.ndarray, recent: np.ndarray) -> Tally:
@@ -33,10 +31,8 @@ def tally_in(totals: np.ndarray, system: System, peaks: np.ndarray, recent: np.n
 
 
 def _tally_cuts(system: System) -> list[int]:
-    shape = system.shape
-    return np.cumsum(
-        [0, shape.summed_width, len(system.names), shape.sources, shape.sources, 1, 1 + shape.relays, 2]
-    ).tolist()
+    sources = len(system.plumbing.entry)
+    return np.cumsum([0, system.layout.summed_width, len(system.names), sources, sources, 1, 2]).tolist()
 
 
 class Run:
@@ -53,25 +49,28 @@ class Run:
         self.seconds = 0.0
         self.stride, self._piece, self._middle = 1, 1, 0
         self._marks: dict[int, np.ndarray] = {0: np.zeros(0, np.int64)}
-        shape, frame, weights = system.shape, system.origin.frame.copy(), np.zeros(len(system.names))
-        chooser, self._fallback = make_chooser(system.graph, system.wiring.link_of)
-        totals = np.zeros(_tally_cuts(system)[-1])
-        peaks = np.zeros(shape.summed_width if system.wiring.random else shape.backlogged_width)
-        history = np.zeros((SNAPSHOTS + 1, shape.width + len(totals)))
-        history[0, : shape.width] = frame
+        layout, frame, weights = system.layout, system.origin.frame.copy(), np.zeros(len(system.names))
+        chooser, self._fallback = make_chooser(system.graph, system.plumbing.link_of)
+        core, totals = layout.view(frame, Core), np.zeros(_tally_cuts(system)[-1])
+        history = np.zeros((SNAPSHOTS + 1, layout.width + len(totals)))
+        history[0, : layout.width] = frame
+        self.algorithm = system.algorithm(frame)
         self.machine = Machine(
-            wiring=system.wiring,
+            plumbing=system.plumbing,
             chooser=chooser,
-            packets=make_packets(view(frame, shape).U),
-            ledger=make_ledger(system, frame),
-            tally=tally_in(totals, system, peaks, np.zeros((_RECENT_SLOTS, shape.relays + 3))),
+            packets=make_packets(core.U),
+            tally=tally_in(
+                totals, system, np.zeros(layout.summed_width), np.zeros((_RECENT_SLOTS, len(core.schedule)))
+            ),
             frame=frame,
+            core=core,
             weights=weights,
             totals=totals,
             history=history,
             compare_every=1 if system.graph.circuit else 101,
         )
-        self._inexact = self._make_inexact() if system.control.scheduler in HEURISTICS else None
+        best_use = np.zeros(len(system.graph.links), np.int64)
+        self._inexact = Inexact(system.contention(), best_use) if system.scheduler in HEURISTICS else None
         self._user = (
             UserCode(system, frame, weights, chooser, controller, scheduler) if controller or scheduler else None
         )
@@ -79,20 +78,10 @@ class Run:
         self._random = random_stream(seed, replication, 0)
         self._streams = [
             ArrivalStream(traffic, random_stream(seed, replication, 1 + source))
-            for source, traffic in enumerate(system.scenario._traffic)
+            for source, traffic in enumerate(system.instance.traffic)
         ]
         self._drawn = np.zeros((0, len(self._streams)))
-        self._record = np.zeros((0, shape.width))
-
-    def _make_inexact(self) -> Inexact:
-        system, spec = self.system, self.system.scenario._spec.control
-        name, alpha = (
-            system.control.scheduler,
-            spec.csma_alpha or _CSMA_SHARPNESS / (system.control.V * system.wiring.weights.max()),
-        )
-        contention = make_contention(system.graph, name, alpha, idle_fugacity=system.control.as_printed)
-        estimates = np.full(1 + spec.estimate_delay * (name == "csma-chain"), self.machine.frame[UP])
-        return Inexact(contention, estimates, np.zeros(len(system.graph.links), np.int64))
+        self._record = np.zeros((0, layout.width))
 
     @property
     def slots(self) -> int:
@@ -121,7 +110,7 @@ class Run:
         return delay_distribution(histogram)
 
     def _arrivals(self, steps: int) -> np.ndarray:
-        if len(self._drawn) < steps and self._streams:  # in bulk: each relay's stream costs a call
+        if len(self._drawn) < steps and self._streams:  # in bulk: each stream costs a call
             count = max(steps, min(self.slots, 8192))
             fresh = np.array([stream.draw(count) for stream in self._streams], dtype=float).T
             self._drawn = np.ascontiguousarray(np.vstack([self._drawn, fresh]))
@@ -136,12 +125,12 @@ class Run:
         if self.slots == 0:
             self.stride = 1 << (max(end - 1, 1) // SNAPSHOTS).bit_length()
             self._middle = math.ceil(end / self.stride) // 2 * self.stride
-        width = max(self._uniforms, len(self._streams), self.system.shape.width if self.observers else 0)
+        width = max(self._uniforms, len(self._streams), self.system.layout.width if self.observers else 0)
         end = min(end, self._middle) if self.slots < self._middle else end
         steps = min(end - self.slots, SNAPSHOTS * self.stride - self.slots, self._piece)
         steps = min(steps, max(_PIECE_NUMBERS // width, 16)) if width else steps
         if self.observers and len(self._record) <= steps:
-            self._record = np.zeros((steps + 1, self.system.shape.width))
+            self._record = np.zeros((steps + 1, self.system.layout.width))
         started, record = time.perf_counter(), self._record[: steps + 1]
         self._advance(steps, record)
         if self.observers:
@@ -156,12 +145,14 @@ class Run:
     def _advance(self, steps: int, record: np.ndarray) -> None:
         hooks, first = self._user.hooks if self._user else None, self.slots
         if first == 0:  # compile, or load from the cache, off the clock
-            advance(self.machine, self._inexact, hooks, 0, 1, record, record, record)
+            self.system.loop(self.algorithm, self.machine, self._inexact, hooks, 0, 1, record, record, record)
         started = time.perf_counter()
         arrivals, uniforms = self._arrivals(steps), self._random.random((steps, self._uniforms))
         while (done := self.slots - first) < steps:
             pieces = (arrivals[done:], uniforms[done:], record[done:])
-            outcome = advance(self.machine, self._inexact, hooks, steps - done, self.stride, *pieces)
+            outcome = self.system.loop(
+                self.algorithm, self.machine, self._inexact, hooks, steps - done, self.stride, *pieces
+            )
             if outcome == POOL_FULL:
                 self.machine = self.machine._replace(packets=grown(self.machine.packets))
             elif outcome == REFUSED:

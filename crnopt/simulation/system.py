@@ -1,35 +1,23 @@
-"""A scenario under given control, as the flat arrays that compiled code takes.
+"""A system: queues, the transmissions that move packets between them, and the algorithm that decides."""
 
-Both models are one network of primary queues joined by transmissions. The inelastic model has a queue for each node
-and a transmission for each link. The elastic model has a queue for each node of each route and a transmission for
-each hop. The relays' secondary transmissions come last.
-"""
-
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from crnopt import _limits
 from crnopt._errors import InputError
-from crnopt._files import blaming
-from crnopt.scenario.network import hops_from, neighbours_of
-from crnopt.scenario.scenario import Scenario
+from crnopt.scenario.instance import Instance
 from crnopt.schedules.graph import ConflictGraph
-from crnopt.simulation.frame import UP, WP, YP, Shape, Z, view
+from crnopt.schedules.heuristics import Contention, make_contention
+from crnopt.simulation.frame import Layout
+from crnopt.simulation.trace import TraceFormat
 
 EMPTY, OPTIMUM, GIVEN = "empty", "optimum", "given"
-
-
-@dataclass(frozen=True)
-class Control:
-    """V, q_M (inelastic only) and the scheduler's name. `as_printed` runs the paper's own CSMA and counter."""
-
-    V: float
-    buffer: float | None = None
-    scheduler: str = "exact"
-    as_printed: bool = False
+CUSTOM = "custom"  # the name of a user's own scheduler
+STORE, DEBT, ENTRANCE = range(3)
+_CSMA_SHARPNESS = 6  # the default α is this over a long queue; much more and the chain freezes
 
 
 class Origin(NamedTuple):
@@ -39,142 +27,103 @@ class Origin(NamedTuple):
     frame: np.ndarray
 
 
-class Wiring(NamedTuple):
-    shape: Shape
-    elastic: int
-    random: int  # arrivals are random, as in Section 5
-    V: float
-    q: float
-    mu: float
-    most_secondary: float  # A_M
-    min_rate: float  # f⁻¹(a_P)
-    alpha: float
-    weights: np.ndarray  # of the relays' utilities
-    knots: np.ndarray  # a broken-line utility's rates, values and slopes; else no columns
+class Plumbing(NamedTuple):
+    """Transmission i moves a packet from U[sender[i]] to U[receiver[i]]. After those comes one for each queue of Q."""
+
     sender: np.ndarray
     receiver: np.ndarray
-    route_of: np.ndarray  # for each primary queue
-    entry: np.ndarray  # each source's first queue
-    rewards: np.ndarray
-    route_starts: np.ndarray
-    route_relays: np.ndarray
-    transport: np.ndarray  # W_P, then each relay's W_S
-    link_of: np.ndarray
+    link_of: np.ndarray  # for each transmission
+    source_of: np.ndarray  # for each queue of U but the last
+    entry: np.ndarray  # the queue that each source admits to
 
 
-class System:
+class Kind(NamedTuple):
+    """Queues that settle together, and the traffic through them.
+
+    A STORE must neither fill nor drain. A DEBT counts service that is owed, so it may fall a little. An ENTRANCE holds
+    arrivals before they are admitted, so it may fill for ever.
+    """
+
+    name: str
+    columns: np.ndarray
+    traffic: float
+    role: int = STORE
+
+
+class System(ABC):
+    """What a model gives the slot loop. `names` are the transmissions', and `queue_labels` name columns of a frame."""
+
+    loop: Callable[..., int]  # loop.slot_loop for the class that `algorithm` returns, as a staticmethod
+
     def __init__(
-        self, scenario: Scenario, graph: ConflictGraph, control: Control, origin: Origin | None = None
+        self,
+        instance: Instance,
+        graph: ConflictGraph,
+        layout: Layout,
+        plumbing: Plumbing,
+        names: Sequence[str],
+        queue_labels: Mapping[str, int],
+        V: float,
+        scheduler: str,
     ) -> None:
-        self.scenario, self.graph, self.control, self._origin = scenario, graph, control, origin
-        link_number = {name: number for number, name in enumerate(scenario.links)}
-        if scenario._elastic:
-            places = [(k, node) for k, route in enumerate(scenario.routes) for node in route.path[:-1]]
-            hops = [(k, a, b, f"{a}->{b}@{k}") for k, route in enumerate(scenario.routes) for a, b in route.hops]
-        else:
-            places = [(0, node) for node in (scenario.source, *scenario.relays)]
-            hops = [(0, a, b, name) for name, a, b in scenario._primary_links]
-        self.places = places
-        self.queue_names = [f"{node}@{k}" if scenario._elastic else node for k, node in places]
-        self.names = (*(hop[3] for hop in hops), *scenario.links[-len(scenario.relays) :])
-        queue = {place: number for number, place in enumerate(places)}
-        relay = {name: number for number, name in enumerate(scenario.relays)}
-        routes = scenario.routes if scenario._elastic else ()
-        self.shape = Shape(max(len(routes), 1), len(places) + 1, len(relay))
-        spec, utility = scenario._spec.control, scenario._utility
-        _limits.require_within(spec.queue_delay * len(relay) + spec.reward_delay * len(routes), 2e7, "delayed values")
-        secondary_links = range(len(link_number) - len(relay), len(link_number))
-        self.wiring = Wiring(
-            shape=self.shape,
-            elastic=int(scenario._elastic),
-            random=int(bool(scenario._traffic)),
-            V=float(control.V),
-            q=float(control.buffer or 1),
-            mu=float(scenario.max_admission),
-            most_secondary=float(scenario.max_secondary_admission),
-            min_rate=float(scenario.min_rate),
-            alpha=float(utility.alpha),
-            weights=np.array(scenario._weights, dtype=float),
-            knots=np.array(utility.table) if utility.points else np.zeros((3, 0)),
-            sender=np.array([queue[k, a] for k, a, _, _ in hops], np.uint32),
-            receiver=np.array([queue.get((k, b), len(places)) for k, _, b, _ in hops], np.uint32),
-            route_of=np.array([k for k, _ in places], np.uint32),
-            entry=np.array([queue[k, scenario.source] for k in range(self.shape.sources)], np.uint32),
-            rewards=np.array([route.reward for route in routes], dtype=float),
-            route_starts=np.cumsum([0, *(len(route.relays) for route in routes)]).astype(np.uint32),
-            route_relays=np.array([relay[a] for route in routes for a in route.relays], np.uint32),
-            transport=np.array([traffic.buffer for traffic in scenario._traffic], dtype=float),
-            link_of=np.array([*(link_number[f"{a}->{b}"] for _, a, b, _ in hops), *secondary_links], np.uint32),
-        )
+        self.instance, self.graph, self.layout, self.V, self.scheduler = instance, graph, layout, V, scheduler
+        self.plumbing = Plumbing(*(np.array(each, np.uint32) for each in plumbing))
+        self.names, self.queue_labels = tuple(names), queue_labels
+        self.trace, self.origin = TraceFormat(layout, self.names), Origin(EMPTY, np.zeros(layout.width))
 
-    @property
-    def buffer_bound(self) -> float:
-        """What Propositions 1 to 3 say no primary queue passes."""
-        w = self.wiring
-        return w.V + (1 + w.random) * w.mu if w.elastic else w.q
+    @abstractmethod
+    def algorithm(self, frame: np.ndarray) -> Any:
+        """A NamedTuple of views of `frame` and of constants, with the methods that loop.py calls."""
 
-    @cached_property
-    def hops_to_destination(self) -> np.ndarray:
-        """For each primary queue; a dead end counts as many hops as there are queues."""
-        w = self.wiring
-        backward = neighbours_of(zip(map(str, w.receiver), map(str, w.sender), strict=True), directed=True)
-        hops = hops_from(str(len(self.places)), backward)
-        return np.array([hops.get(str(queue), len(self.places)) for queue in range(self.shape.queues)], dtype=float)
+    @abstractmethod
+    def objective(self, means: np.ndarray) -> np.ndarray:
+        """Of a mean frame, or of several as columns."""
 
-    def primary_queues(self, backlogs: object) -> list[float]:
-        """U as traces and scenarios write it, in the order of the queues. Nodes left out of a table are empty."""
-        lengths = [len(route.hops) for route in self.scenario.routes]
-        if not self.scenario._elastic:
-            if not isinstance(backlogs, dict):
-                raise InputError("expected a table from nodes to backlogs")
-            named = {str(node): backlog for node, backlog in backlogs.items()}
-            if unknown := named.keys() - {*self.queue_names, self.scenario.destination}:
-                raise InputError(f"{min(unknown)!r} is neither the source nor a relay")
-            values = [named.get(node, 0) for node in self.queue_names]
-        elif isinstance(backlogs, list) and [len(b) if isinstance(b, list) else 0 for b in backlogs] == lengths:
-            values = [backlog for route in backlogs for backlog in route]
-        else:
-            raise InputError(f"expected one list for each route, of lengths {lengths}")
-        if not all(type(value) in (int, float) and 0 <= value <= 1e15 and value % 1 == 0 for value in values):
-            raise InputError("expected whole numbers of packets, none negative")
-        return values
+    def starting_at(self, start: str, frame: np.ndarray) -> Self:
+        other = copy.copy(self)
+        other.origin = Origin(start, frame)
+        return other
 
-    def starting_at(self, start: str, frame: np.ndarray) -> "System":
-        return System(self.scenario, self.graph, self.control, Origin(start, frame))
+    def require_possible_start(self, frame: np.ndarray, prefix: str) -> None:  # noqa: B027 - any will do by default
+        """Refuse first queues that the theory does not speak of."""
 
-    @cached_property
-    def origin(self) -> Origin:
-        if self._origin:
-            return self._origin
-        frame = self._written_start()
-        return Origin(GIVEN if frame.any() else EMPTY, frame)
+    def filling_slots(self) -> float:
+        """The least time in which empty queues could grow to those that this system begins from."""
+        return 0.0
 
-    def _written_start(self) -> np.ndarray:
-        """Empty queues, or the scenario's [start]."""
-        scenario, w = self.scenario, self.wiring
-        frame = np.zeros(self.shape.width)
-        if (start := scenario._spec.start) is None:
-            return frame
-        parts = view(frame, self.shape)
-        with blaming(scenario.name):
-            for key, exists in (("Up", not w.elastic), ("Z", not w.elastic), ("Yp", w.random), ("Y", w.random)):
-                if getattr(start, key) and not exists:
-                    raise InputError(f"start.{key}: this algorithm has no such queue")
-            with blaming("start.U"):
-                parts.U[:-1] = 0 if start.U is None else self.primary_queues(start.U)
-            for key, queues in (("Q", parts.Q), ("Y", parts.Y)):
-                named = scenario._by_relay(getattr(start, key), f"start.{key}")
-                queues[:] = [named.get(relay, 0.0) for relay in scenario.relays]
-            frame[[UP, Z, YP]] = start.Up, start.Z, start.Yp
-            self.require_possible_start(frame, "start.")
-        return frame
+    def contention(self) -> Contention:
+        """For a scheduler other than the exact one."""
+        return make_contention(self.graph, self.scheduler, self.csma_alpha(1.0))
 
-    def require_possible_start(self, frame: np.ndarray, prefix: str = "") -> None:
-        """The propositions keep queues within their bounds only if they begin there."""
-        w, parts = self.wiring, view(frame, self.shape)
-        if parts.U.max() > self.buffer_bound:
-            raise InputError(f"{prefix}U: expected backlogs within the buffer bound, {self.buffer_bound:g}")
-        if w.elastic and frame[YP] > w.V + w.mu:
-            raise InputError(f"{prefix}Yp: expected at most V + max_admission, which the algorithm never passes")
-        if w.random and np.any(np.append(frame[WP], parts.W) > w.transport):
-            raise InputError(f"{prefix}Wp or W: expected no more than the transport buffers hold")
+    def csma_alpha(self, dearest: float) -> float:
+        """`dearest` is about the highest price of a packet."""
+        return self.instance.spec.control.csma_alpha or _CSMA_SHARPNESS / (self.V * dearest)
+
+    def view(self, frame: np.ndarray, guarded: bool = False) -> Any:
+        """For users' own code: a NamedTuple with the methods that hooks.py calls. None if the model takes none.
+
+        If `guarded`, what users must not change is read-only.
+        """
+        return None
+
+    def set_decision(self, slot: Any, key: str, value: Any) -> None:
+        """One entry of the dict that a user's controller returned."""
+        raise InputError("this model takes no controller")
+
+    def kinds(self, mean: np.ndarray) -> list[Kind]:
+        """At the rates of this mean frame."""
+        return [Kind("packet", self.layout.columns("U"), float(mean[self.layout["admitted"]].sum()))]
+
+    def prices(self, levels: np.ndarray) -> np.ndarray:
+        """What one more packet in each queue would cost the objective, with the queues at these levels."""
+        return levels / self.V
+
+    def memories(self) -> list[tuple[float, str]]:
+        """For how many slots each part of the scenario can hold one course, and what to call it."""
+        specs = [traffic.spec for traffic in self.instance.traffic]
+        spells = [((spec.on or 0) + (spec.off or 0), "its on and off spells") for spec in specs]
+        return spells + [(len(spec.values or ()), "its recorded arrivals") for spec in specs]
+
+    def stream_labels(self) -> list[tuple[str, str]]:
+        """For each stream of arrivals, its field in a trace, and the group whose arrivals it is judged with."""
+        return [(f"arrived[{number}]", "random") for number in range(len(self.instance.traffic))]

@@ -1,0 +1,17 @@
+"""Deadlines, as readings of the monotonic clock."""
+
+import math
+import time
+
+from crnopt._errors import InputError
+
+
+def deadline_after(time_limit: float | None) -> float:
+    if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
+        raise InputError(f"time limit: expected a positive number of seconds, got {time_limit!r}")
+    return time.monotonic() + (time_limit or math.inf)
+
+
+def share_of(deadline: float, share: float) -> float:
+    """The deadline for a step that may have `share` of the time left."""
+    return time.monotonic() + share * max(deadline - time.monotonic(), 0)

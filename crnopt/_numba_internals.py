@@ -1,0 +1,36 @@
+"""All that crnopt uses of numba beyond its public interface. On an untested version none of it is used.
+
+Runs are then the same, but a small network's slots are slower, and so is loading from the cache.
+"""
+
+from contextlib import suppress
+from typing import Any
+
+import numba
+
+_TESTED = {"0.68"}
+IS_TESTED = ".".join(numba.__version__.split(".")[:2]) in _TESTED
+
+# Counting references to arrays would cost more than a small slot does.
+WITHOUT_REFERENCE_COUNTS: dict[str, Any] = {"_nrt": False} if IS_TESTED else {}
+
+
+def harden_cache(dispatcher: Any) -> None:
+    """Compile again if an entry is damaged, go on if there is no room to save one, and load one quickly."""
+    if not IS_TESTED:
+        return
+    store, runtime = dispatcher._cache, numba.core.runtime.rtsys
+    save = store.save_overload
+
+    def save_if_there_is_room(*arguments: Any) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    def load_if_sound(signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            # numba would first import its whole compiler, which takes most of a second; the code needs only this.
+            runtime.initialize(context)
+            return store._load_overload(signature, context)
+        return None
+
+    store.save_overload, store.load_overload = save_if_there_is_room, load_if_sound

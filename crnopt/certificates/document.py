@@ -1,0 +1,68 @@
+"""The certificate's file."""
+
+import json
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, StrictBool
+
+from crnopt._errors import InputError
+from crnopt._files import PathLike, parse_json, read_text, write_text
+from crnopt._keys import Section, validated
+
+FORMAT = 2
+_KIND = "crnopt certificate"
+
+
+def _fraction(value: Any) -> Fraction:
+    if type(value) not in (str, int) or not re.fullmatch(r"-?\d{1,400}(/0*[1-9]\d{0,400}|\.\d{1,400})?", str(value)):
+        raise ValueError(f'expected a fraction in quotes, such as "7/12", got {str(value)[:40]!r}')
+    return Fraction(value)
+
+
+Rational = Annotated[Fraction, BeforeValidator(_fraction)]
+
+
+class _Claim(Section):
+    feasible: StrictBool | None
+    lower: Rational | None = None
+    upper: Rational | None = None
+
+
+class _Share(Section):
+    share: Rational
+    links: list[str]
+
+
+class Certificate(Section):
+    kind: Literal["crnopt certificate"]
+    format: int
+    scenario: dict[str, Any]
+    claim: _Claim
+    time_sharing: list[_Share] = []
+    rates: dict[str, Rational] = {}
+    flows: dict[str, Rational] = {}
+    prices: dict[str, Rational] = {}
+    cap_prices: dict[str, Rational] = {}
+
+
+def read_certificate(source: PathLike | Mapping[str, Any]) -> Certificate:
+    data = source if isinstance(source, Mapping) else parse_json(read_text(source, []))
+    if not isinstance(data, Mapping) or data.get("kind") != _KIND:
+        raise InputError("expected a certificate, as `crnopt solve --certificate` writes")
+    if data.get("format") not in range(1, FORMAT + 1):
+        raise InputError(f"format: this crnopt reads certificate formats 1 to {FORMAT}, not {data.get('format')!r}")
+    return validated(Certificate, data)
+
+
+def write_certificate(path: PathLike, scenario: dict[str, Any], proof: dict[str, Any]) -> None:
+    """`proof` has the claim and its evidence, with a time-sharing as pairs of a share and links."""
+    fields = {"kind": _KIND, "format": FORMAT, **proof, "scenario": scenario}
+    if "time_sharing" in proof:
+        fields["time_sharing"] = [{"share": share, "links": links} for share, links in proof["time_sharing"] if share]
+    lines = [
+        f" {json.dumps(key)}: {json.dumps(value, default=str, ensure_ascii=False)}" for key, value in fields.items()
+    ]
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")

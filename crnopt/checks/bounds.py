@@ -1,0 +1,106 @@
+"""Holding inspected runs to a theorem's claims, at the runs' own horizon."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from crnopt._display import shown
+from crnopt.checks import drift
+from crnopt.checks.inspector import Inspector
+from crnopt.checks.statement import Promise
+from crnopt.checks.status import HOLDS, INCONCLUSIVE, VIOLATED, Check, half_width, status_of
+from crnopt.simulation.system import EMPTY
+
+Runs = Sequence[Inspector]
+
+_BROKEN = {
+    "update": "the next queues do not follow from the slot's queues and decisions",
+    "bound": "the drift passes its bound with B",
+    "minimum": "the decisions do not minimise the drift bound",
+    "final": "the minimised bound passes −δ·backlog − V·optimum",
+}
+
+
+def _noise(runs: Runs, samples: Sequence[float]) -> float:
+    return half_width(samples) if runs[0].system.instance.traffic else 0.0
+
+
+def _finished(check: Check, noise: float, doubt: float) -> Check:
+    if check.status == INCONCLUSIVE:
+        reason = "the confidence interval, or the allowance for start-up and luck, straddles the bound; run more slots"
+        if noise == math.inf:
+            reason = "one run cannot bound an expectation"
+        check = replace(check, detail="the optimum's own bounds have not met" if doubt and not noise else reason)
+    if 0 < noise < math.inf and check.measured is not None:
+        check = replace(check, interval=(check.measured - noise, check.measured + noise))
+    return check
+
+
+def _bad_luck(runs: Runs) -> float:
+    """What the arrivals that came cost against their expectation. Replications that all miss a rare one agree."""
+    return max(float(np.mean([run.mean(drift.LUCK) for run in runs])), 0.0)
+
+
+def objective_check(name: str, promise: Promise, runs: Runs) -> Check:
+    statement, system = promise.statement, runs[0].system
+    V, objectives = system.V, np.array([run.objective for run in runs])
+    bounds = np.array([promise.optimum - (statement.B - run.growth) / V - run.lag for run in runs])
+    measured, bound = float(objectives.mean()), float(bounds.mean())
+    vacuous = bound + promise.doubt <= 0
+    noise = _noise(runs, (objectives if math.isinf(bound) else objectives - bounds).tolist())
+    allowance = _bad_luck(runs) / V + statement.start_up * V / runs[0].slots * (system.origin.start == EMPTY)
+    status = HOLDS if vacuous else status_of(measured - bound, measured, noise, promise.doubt, allowance)
+    check = Check(f"{name}.{system.instance.goal}", status, measured, bound, vacuous, ">=")
+    if status == HOLDS and 0 < promise.optimum <= statement.B / V < math.inf:
+        least_V = statement.B / promise.optimum
+        detail = f"vacuous: it promises nothing until V > {shown(least_V)}"
+        check = replace(check, vacuous=True, informative_V=least_V, detail=detail)
+    return _finished(check, noise, promise.doubt)
+
+
+def backlog_check(name: str, promise: Promise, runs: Runs) -> Check:
+    statement, V = promise.statement, runs[0].system.V
+    backlogs = [run.mean(drift.BACKLOG) for run in runs]
+    measured = float(np.mean(backlogs))
+    if statement.delta <= 0 or math.inf == statement.B:
+        return Check(f"{name}.backlog", HOLDS, measured, math.inf, True, detail="vacuous: the bound is infinite")
+    budgets = [statement.B + V * (run.slot_objective(statement) - promise.optimum) - run.growth for run in runs]
+    bounds = np.array(budgets) / statement.delta
+    noise, doubt = _noise(runs, (bounds - backlogs).tolist()), V * promise.doubt / statement.delta
+    bound, size = float(bounds.mean()), measured + V * promise.optimum / statement.delta
+    status = status_of(bound - measured, size, noise, doubt, _bad_luck(runs) / statement.delta)
+    return _finished(Check(f"{name}.backlog", status, measured, bound), noise, doubt)
+
+
+def _first_failure(id: str, runs: Runs, steps: Sequence[int]) -> Check | None:
+    failures = [
+        (failure, number) for number, run in enumerate(runs) for step in steps if (failure := run.failure(step))
+    ]
+    if not failures:
+        return None
+    failure, number = min(failures, key=lambda pair: pair[0].slot)
+    place = f"slot {failure.slot:,}" + (f" of replication {number}" if len(runs) > 1 else "")
+    detail = f"step '{failure.step}' fails in {place}: {_BROKEN[failure.step]}"
+    return Check(id, VIOLATED, failure.left, failure.right, detail=detail, failure=failure)
+
+
+def needed_B(runs: Runs) -> float:
+    """The smallest B with which the final inequality held in every slot."""
+    return max(float(run.books.extremes[drift.NEEDED_B]) for run in runs)
+
+
+def drift_check(name: str, promise: Promise, runs: Runs) -> Check:
+    steps, B = (drift.BOUND, drift.MINIMUM, drift.FINAL), promise.statement.B
+    slack = {drift.STEPS[step]: min(float(run.books.least_slack[step]) for run in runs) for step in steps}
+    detail = f"the smallest B that the run needed; the least slack is {shown(B - needed_B(runs))}"
+    passed = Check(
+        f"{name}.drift", INCONCLUSIVE if promise.doubt else HOLDS, needed_B(runs), B, math.inf == B, detail=detail
+    )
+    return replace(_first_failure(passed.id, runs, steps) or _finished(passed, 0.0, promise.doubt), slack=slack)
+
+
+def update_check(runs: Runs) -> Check:
+    passed = Check("queues.update", HOLDS, 0.0, 0.0, detail="each slot's queues and rewards follow from the last")
+    return _first_failure(passed.id, runs, [drift.UPDATE]) or passed

@@ -1,0 +1,138 @@
+"""Everything that a scenario's runs are judged by, settled before they start."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from crnopt._display import shown
+from crnopt._errors import InputError, suggestion
+from crnopt.checks import bounds, drift
+from crnopt.checks.bounds import Runs
+from crnopt.checks.inspector import Inspector
+from crnopt.checks.statement import Promise, Statement
+from crnopt.checks.status import HOLDS, Check, verdict_of
+from crnopt.checks.verdict import BaseVerdict, VerdictRecord
+from crnopt.optimum.solution import OptimumRange
+from crnopt.simulation.caveats import Caveat
+from crnopt.simulation.driving import HORIZON
+from crnopt.simulation.result import BaseSimulation, Reporter, settled_delay
+from crnopt.simulation.settling import LastHalf, unrest_of
+from crnopt.simulation.system import System
+
+S = TypeVar("S", bound=Statement)
+
+
+def with_constants(statement: S, constants: Mapping[str, float] | None) -> S:
+    """With a user's own B or delta."""
+    given: dict[str, Any] = dict(constants or {})
+    for key, value in given.items():
+        if key not in ("B", "delta"):
+            raise InputError(f"unknown constant {key!r}; {suggestion(key, ('B', 'delta'))}")
+        if not (isinstance(value, int | float) and 0 <= value < math.inf):
+            raise InputError(f"the constant {key}: expected a number that is not negative, got {value!r}")
+    return replace(statement, **given)
+
+
+def _bound_caveats(promise: Check) -> list[Caveat]:
+    if promise.bound is None:
+        return [Caveat("no bound on the objective applies", promise.detail, "")]
+    if not promise.vacuous:
+        return []
+    remedy = f"raise V above {shown(promise.informative_V)}" if promise.informative_V else "lower ε, or run more slots"
+    return [Caveat("the objective's bound is vacuous", f"{promise.id} promises nothing above 0", remedy)]
+
+
+def _is_beyond_proof(checks: Sequence[Check], runs: Runs) -> bool:
+    others = [check for check in checks if check.status != HOLDS]
+    failed = {step for run in runs for step in range(len(drift.STEPS)) if run.failure(step)}
+    return failed == {drift.MINIMUM} and [check.id.endswith(".drift") for check in others] == [True]
+
+
+class Judge:
+    """Holds runs to one theorem. A model's subclass adds its hypotheses and further claims.
+
+    `optimum` is the scenario's own, and None if it has none; the theorem compares with `promise.optimum`.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        promise: Promise,
+        inspector: type[Inspector],
+        optimum: OptimumRange | None,
+        reporter: Reporter,
+        notes: list[str],
+    ) -> None:
+        self.system, self.promise, self.optimum, self.reporter, self.notes = system, promise, optimum, reporter, notes
+        self._inspector = inspector
+
+    def inspector(self, system: System, sees_present: bool = False) -> Inspector:
+        return self._inspector(system, self.promise, sees_present)
+
+    def checks(self, runs: Runs) -> list[Check]:
+        """Those that need only the inspectors' findings."""
+        name, judged = self.promise.statement.name, (bounds.objective_check, bounds.backlog_check, bounds.drift_check)
+        return [*(each(name, self.promise, runs) for each in judged), bounds.update_check(runs)]
+
+    def further_checks(self, checks: list[Check], simulations: Sequence[BaseSimulation], is_own: bool) -> list[Check]:
+        """Those that need a run's other measures. `is_own` if a user's code took part."""
+        return []
+
+    def judge_limits(self, max_slots: int) -> None:
+        """Also judge exact long-run values."""
+        raise InputError(f"the {self.system.instance.spec.model} model has no exact long-run values")
+
+    def _known(self) -> dict[str, float]:
+        return {"V": self.system.V, "B": self.promise.statement.B, "delta": self.promise.statement.delta}
+
+    @property
+    def facts(self) -> list[dict[str, float]]:
+        """What a user's claimed bound may depend on: once, or for each end of an optimum that is not known exactly."""
+        known = self.optimum
+        ends = [math.nan] if known is None else [known.lower] if known.is_exact else [known.lower, known.upper]
+        return [{"optimum": end} | self._known() for end in ends]
+
+    def _constants(self, runs: Runs) -> dict[str, float | None]:
+        B, delta = self.promise.statement.B, self.promise.statement.delta
+        return {"B": B, "delta": delta if delta >= 0 else None, "smallest_B": bounds.needed_B(runs), "V": self.system.V}
+
+    def _completed(self, verdict: BaseVerdict, half: LastHalf) -> BaseVerdict:
+        return verdict
+
+    def verdict(
+        self, runs: Runs, half: LastHalf, checks: list[Check], simulations: Sequence[BaseSimulation] = ()
+    ) -> BaseVerdict:
+        first, optimum, unrest = simulations[0] if simulations else None, self.optimum, unrest_of(half)
+        settled, (mean_delay, percentiles) = (
+            float(half.system.objective(half.by_run).mean()),
+            settled_delay(simulations),
+        )
+        ending = f".{self.system.instance.goal}"
+        *_, promise = (check for check in checks if check.id.endswith(ending) and not check.id.startswith("claim."))
+        caveats = self.reporter.caveats(half, unrest) + _bound_caveats(promise)
+        verdict = BaseVerdict(
+            scenario=self.reporter.scenario,
+            verdict=verdict_of(checks),
+            beyond_proof=_is_beyond_proof(checks, runs),
+            checks=checks,
+            constants=self._constants(runs),
+            optimum=optimum.optimum if optimum else None,
+            optimum_upper=optimum.upper if optimum else None,
+            objective=float(np.mean([run.objective for run in runs])),
+            settled_objective=settled,
+            gap=None if optimum is None or optimum.optimum is None else optimum.optimum - settled,
+            mean_delay=mean_delay,
+            delay_percentiles=percentiles,
+            start=half.system.origin.start,
+            has_settled=unrest is None,
+            slots=runs[0].slots,
+            stopped=first.stopped if first else HORIZON,
+            seed=first.seed if first else 0,
+            replications=len(runs),
+            notes=first.notes if first else self.notes,
+            internal=VerdictRecord(caveats, simulations, None if promise.bound is None else promise),
+        )
+        return self._completed(verdict, half)

@@ -1,0 +1,116 @@
+"""The terms of a drift bound that admissions decide, and the least that they could be.
+
+A decision adds to some queues and takes from others, so its price is a difference of the Lyapunov function's slopes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from crnopt._jit import inlined
+from crnopt.scenario.utility import Utility
+
+ROUNDING = 1e-12  # of the numbers that go into a result
+
+
+class Terms(NamedTuple):
+    """As decided, at their least, and at their least on average over the slot's arrivals.
+
+    `regret` sums what each decision misses its own least by, beyond its own rounding.
+    """
+
+    decided: float
+    least: float
+    mean_least: float
+    size: float
+    regret: float
+
+
+@inlined
+def fixed(amount: float) -> Terms:
+    """A term that no decision changes."""
+    return Terms(amount, amount, amount, abs(amount), 0.0)
+
+
+@inlined
+def linear(raised: float, lowered: float, amount: float, most: float, mean_most: float) -> Terms:
+    """An amount from 0 to `most` joins queues of the slope `raised`, and leaves those of the slope `lowered`."""
+    price = raised - lowered
+    gain = min(price, 0.0)
+    regret = max(price * amount - gain * most - ROUNDING * lowered * most, 0.0)
+    return Terms(price * amount, gain * most, gain * mean_most, abs(price) * most, regret)
+
+
+@inlined
+def both(a: Terms, b: Terms) -> Terms:
+    return Terms(
+        a.decided + b.decided, a.least + b.least, a.mean_least + b.mean_least, a.size + b.size, a.regret + b.regret
+    )
+
+
+@inlined
+def miss(actual: float, expected: float, operands: float = 0.0) -> float:
+    """By how much more than rounding two queue lengths differ. `operands` is the size of what cancelled in them."""
+    return max(abs(actual - expected) - 1e-9 - 1e-13 * (abs(expected) + operands), 0.0)
+
+
+class Curve(NamedTuple):
+    """A concave utility of weight 1: α-fair, or the broken line through `heights` at `knots` if there are any."""
+
+    alpha: float
+    knots: np.ndarray
+    heights: np.ndarray
+
+
+def curve_of(utility: Utility) -> Curve:
+    return Curve(float(utility.alpha), *np.array(utility.points, dtype=float).reshape(-1, 2).T.copy())
+
+
+@inlined
+def _chord(g: Curve, piece: int) -> float:
+    return (g.heights[piece + 1] - g.heights[piece]) / (g.knots[piece + 1] - g.knots[piece])
+
+
+@inlined
+def height(g: Curve, rate: float) -> float:
+    if g.alpha == 1:
+        return math.log1p(rate)
+    if g.alpha > 0:
+        return math.expm1((1 - g.alpha) * math.log1p(rate)) / (1 - g.alpha)
+    if g.knots.size == 0:
+        return rate
+    piece, beyond = 0, g.knots.size - 1
+    while beyond - piece > 1:
+        middle = (piece + beyond) // 2
+        piece, beyond = (middle, beyond) if g.knots[middle] <= rate else (piece, middle)
+    return g.heights[piece] + _chord(g, piece) * (rate - g.knots[piece])
+
+
+@inlined
+def _peak(g: Curve, price: float, most: float) -> float:
+    """Where g(r) − price · r stops rising."""
+    if g.alpha > 0:
+        rate = 1 / price - 1 if g.alpha == 1 else price ** (-1 / g.alpha) - 1
+        return min(max(rate, 0.0), most)
+    if g.knots.size == 0:
+        return most if price < 1 else 0.0
+    rising, falling = -1, g.knots.size - 1
+    while falling - rising > 1:
+        middle = (rising + falling) // 2
+        rising, falling = (middle, falling) if _chord(g, middle) > price else (rising, middle)
+    return most if falling == g.knots.size - 1 else min(g.knots[falling], most)
+
+
+@inlined
+def concave(g: Curve, worth: float, raised: float, amount: float, most: float) -> tuple[Terms, float]:
+    """An amount from 0 to `most` joins a queue of the slope `raised`, and earns `worth` times g. Also returns g."""
+    earned, best = height(g, amount), _peak(g, raised / worth, most)
+    could_earn = earned
+    if abs(best - amount) > 1e-14:
+        could_earn = height(g, best)
+    else:  # as good as the same, which spares a logarithm
+        best = amount
+    decided, least = raised * amount - worth * earned, raised * best - worth * could_earn
+    regret = max(decided - least - ROUNDING * worth * (earned + could_earn), 0.0)
+    return Terms(decided, least, least, worth * earned - least, regret), earned

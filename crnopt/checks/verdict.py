@@ -1,0 +1,169 @@
+"""What any model's verdict shows."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+from crnopt._display import Result, Table, shown
+from crnopt._errors import suggestion
+from crnopt.checks.status import FALSE_ALARM_RATE, HOLDS, Check
+from crnopt.scenario.scenario import Scenario
+from crnopt.simulation.caveats import Caveat, in_brief
+from crnopt.simulation.result import BaseSimulation, delay_in_words
+
+SYMBOLS = {"delta": "δ", "smallest_B": "smallest B needed"}
+
+
+@dataclass(frozen=True)
+class VerdictRecord:
+    """What summaries and pictures need beyond the fields. `promise` is the check that bounds the objective, if any."""
+
+    caveats: list[Caveat]
+    simulations: Sequence[BaseSimulation]
+    promise: Check | None
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class BaseVerdict(Result):
+    """`verdict` is "holds", "violated" or "inconclusive". `verdict["theorem1.utility"]` is the check of that id.
+
+    It is `informative` if the run `has_settled` and nothing else keeps its figures from being long-run values, and the
+    objective's bound is not vacuous. Otherwise `caveats` say why not and what to change, and the `headline` does so in
+    brief. `beyond_proof` marks an algorithm of your own that meets every bound, and is violated only in that the proof
+    does not cover it.
+
+    `objective` is over the whole run, as the theorems have it. `settled_objective` and the delay are over its last
+    half, and `gap` is `optimum` less that objective. `optimum` is attainable, and the true one is at most
+    `optimum_upper`. `start` is "empty", "optimum" or "given".
+    """
+
+    _symbols: ClassVar[dict[str, str]] = SYMBOLS
+
+    scenario: Scenario
+    verdict: str
+    beyond_proof: bool
+    checks: list[Check]
+    constants: dict[str, float | None]
+    optimum: float | None
+    optimum_upper: float | None
+    objective: float
+    settled_objective: float
+    gap: float | None
+    mean_delay: float | None
+    delay_percentiles: dict[int, int]
+    start: str
+    has_settled: bool
+    slots: int
+    stopped: str
+    seed: int
+    replications: int
+    notes: list[str]
+    internal: VerdictRecord
+
+    @property
+    def informative(self) -> bool:
+        """Whether there is no caveat."""
+        return not self.internal.caveats
+
+    @property
+    def caveats(self) -> list[str]:
+        """Each reason why the verdict is not informative, with what to change."""
+        return list(map(str, self.internal.caveats))
+
+    @property
+    def _word(self) -> str:
+        return f"Verdict: {self.verdict}"
+
+    @property
+    def headline(self) -> str:
+        """The summary's first line."""
+        line = self._word
+        if self.beyond_proof:
+            line += " in the proof only: the algorithm meets every bound, but the paper's proof does not cover it"
+        if self.internal.caveats:
+            line += ", but not informative: " if self.verdict == HOLDS else "; not informative: "
+        return line + in_brief(self.internal.caveats)
+
+    @property
+    def simulation(self) -> BaseSimulation | None:
+        """The first replication; None for an audited trace."""
+        return self.internal.simulations[0] if self.internal.simulations else None
+
+    def __getitem__(self, id: str) -> Check:
+        by_id = {check.id: check for check in self.checks}
+        if id not in by_id:
+            raise KeyError(f"there is no check {id!r}; {suggestion(id, by_id)}")
+        return by_id[id]
+
+    @property
+    def false_alarm_rate(self) -> float | None:
+        """The chance that one statistical check calls a true bound violated, if replication means are normal."""
+        return FALSE_ALARM_RATE if self.replications > 1 else None
+
+    def _fields(self) -> dict[str, Any]:
+        fields = {key: value for key, value in vars(self).items() if key not in ("scenario", "internal")}
+        fields |= {"informative": self.informative, "headline": self.headline, "caveats": self.caveats}
+        fields |= {"simulation": self.simulation, "false_alarm_rate": self.false_alarm_rate}
+        fields |= {key: value.to_dict() for key, value in fields.items() if isinstance(value, Result)}
+        return fields | {"checks": list(map(asdict, self.checks))}
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [
+            {key: value for key, value in vars(check).items() if key not in ("slack", "failure")}
+            for check in self.checks
+        ]
+
+    def _outcome(self) -> list[tuple[str, object]]:
+        """The optimum, the objective and the gap."""
+        goal, optimum, gap = self.scenario.internal.goal, shown(self.optimum), shown(self.gap)
+        if self.optimum and self.gap is not None:
+            gap += f" ({self.gap / self.optimum:z.2%})"
+        if self.optimum_upper is not None and self.optimum_upper > (self.optimum or 0) * (1 + 1e-5):
+            optimum = f"{optimum} to " * (self.optimum is not None) + f"at most {shown(self.optimum_upper)}"
+            gap = f"at most {shown(self.optimum_upper - self.settled_objective)}"
+        window = "long-run" if self.has_settled else "last half's"
+        return [(f"optimal {goal}", optimum), (f"{window} {goal}", self.settled_objective), ("gap to the optimum", gap)]
+
+    def _summary(self) -> list[tuple[str, object]]:
+        lines = [*(("because", each.detail) for each in self.internal.caveats), *self._outcome()]
+        lines += [("delay", delay_in_words(self.internal.simulations))] if self.simulation else []
+        if self.false_alarm_rate:
+            lines.append(("replications", f"{self.replications}; false-alarm rate {self.false_alarm_rate:.1%} a check"))
+        named = [
+            f"{self._symbols.get(key, key)} = {shown(value)}"
+            for key, value in self.constants.items()
+            if value is not None
+        ]
+        lines += [
+            ("constants" * (first == 0), ", ".join(named[first : first + 4])) for first in range(0, len(named), 4)
+        ]
+        return lines
+
+    def tables(self) -> list[Table]:
+        evidence = [_row(check) for check in self.checks if not check.follows_from]
+        consequences = [(check.id, check.status, check.follows_from) for check in self.checks if check.follows_from]
+        states = [(check.id, check.failure.state) for check in self.checks if check.failure]
+        return [
+            Table(self.headline, self._summary()),
+            Table("Checks", evidence, ("check", "status", "measured", "", "bound", ""), longest=50),
+            Table("Consequences, which add no evidence", consequences, ("check", "status", "follows from")),
+            *(
+                Table(f"Where {id} failed", [(key, shown(value)[:300]) for key, value in state.items()])
+                for id, state in states
+            ),
+            *(table for each in vars(self).values() if _is_further(each) for table in each.tables()),
+            Table("Run", self.simulation.internal.course if self.simulation else [("start", self.start)]),
+        ]
+
+
+def _is_further(value: object) -> bool:
+    """Whether a field is a result in its own right, such as exact long-run values."""
+    return isinstance(value, Result) and not isinstance(value, Scenario)
+
+
+def _row(check: Check) -> tuple[object, ...]:
+    measured = shown(check.measured)
+    if check.interval and check.measured is not None:
+        measured += f" ± {check.interval[1] - check.measured:.2g}"
+    bound = shown(check.bound) + ("" if check.printed_bound is None else f" (printed: {shown(check.printed_bound)})")
+    return check.id, check.status, measured, check.relation, bound, check.detail

@@ -1,0 +1,1 @@
+"""Many runs at once: sweeps, designs, the search for counterexamples, and first scenarios."""

@@ -1,0 +1,111 @@
+"""`init`: a commented scenario that runs as it is, from a topology file, an example or a generator."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from crnopt._errors import InputError, one_of
+from crnopt._files import PathLike, blaming, write_text
+from crnopt._keys import validated
+from crnopt._numbers import to_digits
+from crnopt.network.building import far_ends, link_within_range, load_topology
+from crnopt.network.geometry import cartesian, connecting_range
+from crnopt.network.keys import NetworkSpec
+from crnopt.scenario.loading import list_examples, load, located
+from crnopt.scenario.registry import MODELS, package_of
+from crnopt.scenario.scenario import Scenario
+from crnopt.scenario.toml_writer import toml_text
+
+_COMMENTS = {
+    "model": '"inelastic": the most secondary utility above a primary minimum. "elastic": the most primary throughput.',
+    "network.file": "Relative to this file.",
+    "network.generate": "Nodes n0, n1, ..., linked when within distance 1.",
+    "network.range": "Nodes this close are linked; in metres for latitude and longitude.",
+    "network.source": "The primary user's two ends.",
+    "interference.model": 'Or "protocol", with a range in place of k.',
+    "interference.k": "Links conflict when their ends are fewer than k hops apart: 1 means sharing a node.",
+    "primary.max_admission": "mu_M: the most packets admitted in a slot.",
+    "primary.min_utility": "a_P: with the default linear utility, the least rate in packets a slot.",
+    "primary.routes": "Each relay on a route may send `reward` packets of its own for each packet admitted to it.",
+    "secondary.utility": 'g: "log" is weight * log(1 + r). Also "linear", and "alpha-fair" with alpha.',
+}
+_CONTROL = """
+[control]
+# Left out, these are chosen so that the bounds say something. A smaller V settles sooner.
+# V = 1000
+# epsilon = 0.001
+"""
+
+
+def generator_in(text: str) -> dict[str, Any] | None:
+    """The table for network.generate that "grid:4", "geometric:50" or "geometric:50:SEED" stands for."""
+    match = re.fullmatch(r"(line|ring|grid|geometric)(?::(\d{1,9}))?(?::(\d{1,9}))?", text, re.ASCII)
+    if not match:
+        return None
+    size = int(match[2] or {"line": 5, "ring": 8, "grid": 4, "geometric": 30}[match[1]])
+    return {"kind": match[1], "size": size} | ({"seed": int(match[3])} if match[3] else {})
+
+
+def _network_for(network: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """`network` with a range and two ends where it has none."""
+    spec = validated(NetworkSpec, network)
+    topology = load_topology(spec, folder)
+    if not topology.links and spec.range is None and spec.file:
+        geographic = topology.coordinates == "lonlat"
+        least = connecting_range(cartesian(topology.positions, list(topology.nodes), geographic, "a range"), geographic)
+        if not least:
+            raise InputError("all nodes are in one place")
+        network = network | {"range": to_digits(1.05 * least, 2, up=True)}
+    link_within_range(topology, network.get("range"))
+    ends = far_ends(topology)
+    source = network.get("source", ends[ends[0] == network.get("destination")])
+    return network | {"source": source, "destination": network.get("destination", ends[ends[1] != source])}
+
+
+def _drafted(network: dict[str, Any], folder: Path, model: str, k: int) -> str:
+    data: dict[str, Any] = {"format": 1, "model": model, "network": _network_for(network, folder)}
+    data["interference"] = {"model": "k-hop", "k": k}
+    return toml_text(data | package_of(model).Model.draft(data, folder), _COMMENTS) + _CONTROL
+
+
+def init(
+    origin: PathLike,
+    output: PathLike = "scenario.toml",
+    *,
+    model: str = "inelastic",
+    k: int = 1,
+    network: Mapping[str, Any] | None = None,
+    force: bool = False,
+) -> Scenario:
+    """Write a commented scenario to `output`, and return it. An existing file is kept unless `force`.
+
+    `origin` is a topology file, "example:NAME", or a generator: "line:5", "ring:8", "grid:4" or "geometric:50".
+    `network` holds keys for the [network] table, such as source, destination, range, holds and columns.
+    """
+    target, name = Path(output), os.fspath(origin)
+    if os.path.lexists(target) and not force:
+        raise InputError(f"{target}: the file exists; choose another name, or force it to be replaced")
+    if not target.parent.is_dir():
+        raise InputError(f"{target}: the folder does not exist")
+    if os.path.exists(name) and target.exists() and target.samefile(name):
+        raise InputError(f"{target}: this is the topology file itself")
+    model, keys = one_of("model", model, MODELS), dict(network or {})
+    if not os.path.exists(name) and name in list_examples():
+        name = f"example:{name}"
+    if name.startswith("example:"):
+        if keys or k != 1:
+            raise InputError("an example is copied as it is, and takes no other options")
+        text = located(name).read_text("utf-8")
+    elif not os.path.isfile(name) and (generator := generator_in(name)):
+        text = _drafted({"generate": generator} | keys, target.parent, model, k)
+    else:
+        if not os.path.exists(name):
+            raise InputError(f"{name}: no such file; nor is it a generator such as grid:4, or example:NAME")
+        folder = target.parent.resolve()
+        relative = Path(os.path.relpath(Path(name).resolve(), folder)).as_posix()
+        with blaming(folder / relative):
+            text = _drafted({"file": relative} | keys, folder, model, k)
+    write_text(target, text)
+    return load(target)

@@ -1,0 +1,137 @@
+"""A sweep's points: which scenario each stands for, and the row that running it gives."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from crnopt import _limits
+from crnopt._display import plain
+from crnopt._errors import CrnoptError, InputError, one_of
+from crnopt._keys import has_key
+from crnopt._memo import Memo
+from crnopt.checks.status import half_width
+from crnopt.experiments.init import generator_in
+from crnopt.scenario.editing import changed
+from crnopt.scenario.registry import MODELS, package_of
+from crnopt.scenario.scenario import Scenario, checked_keys
+from crnopt.simulation.caveats import in_brief
+from crnopt.simulation.system import EMPTY, OPTIMUM
+from crnopt.verbs.verify import verify
+
+Row = dict[str, Any]
+
+_OPTIONS = {"scheduler": "control.scheduler", "slots": "control.slots", "start": "start"}  # the key that each overrides
+_MOST_POINTS = 1_000_000
+CONFIDENCE = 0.95
+
+
+def margin(samples: list[float]) -> float | None:
+    """Half the width of the 95% confidence interval for the samples' mean."""
+    return half_width(samples, (1 - CONFIDENCE) / 2) if len(samples) > 1 else None
+
+
+def changes_for(base: Scenario, point: Mapping[str, Any]) -> dict[str, Any]:
+    """The point in the scenario's own dotted keys."""
+    changes: dict[str, Any] = {}
+    if "topology" in point:
+        if not (generator := generator_in(str(point["topology"]))):
+            raise InputError(f"topology: expected a generator such as grid:4, got {point['topology']!r}")
+        changes = {"network": {"generate": generator}} | base.internal.on_new_network()
+    roots = [package_of(model).Instance.keys_for({}) for model in MODELS]
+    short = {key: f"control.{key}" for key in point if any(has_key(root, ("control", key)) for root in roots)}
+    short |= base.internal.short_keys("topology" in point)
+    return changes | {short.get(key, key): value for key, value in point.items() if not _is_special(key, value)}
+
+
+def _is_special(key: str, value: Any) -> bool:
+    """A start is a table of the scenario, or else a word for `verify`."""
+    return key == "topology" or (key == "start" and isinstance(value, str))
+
+
+def options_for(point: Mapping[str, Any]) -> dict[str, Any]:
+    return {"start": one_of("start", point["start"], (EMPTY, OPTIMUM))} if isinstance(point.get("start"), str) else {}
+
+
+def require_true_labels(base: Scenario, grid: Mapping[str, list[Any]], options: Mapping[str, Any]) -> None:
+    """Refuse a key that another key or an option overrides: its rows would be labelled with values that never ran."""
+    paths = {"topology": "network.generate"} if "topology" in grid else {}
+    paths |= {key: next(iter(changes_for(base, {key: None}))) for key in grid if key != "topology"}
+    overriding = list(paths.items())
+    overriding += [(f"the option {key}", path) for key, path in _OPTIONS.items() if options[key] is not None]
+    overriding += [("start", "start")] * any(isinstance(value, str) for value in grid.get("start", ()))
+    for place, (key, path) in enumerate(paths.items(), 1):
+        for other, later in overriding[place:]:
+            inner = later.removeprefix(path + ".")
+            is_inside = later != inner and any(isinstance(value, dict) and inner in value for value in grid[key])
+            if other != key and (fnmatchcase(f"{path}.", f"{later}.*") or (is_inside and other not in grid)):
+                raise InputError(f"{key}: {other} overrides this key of the grid; leave one of them out")
+
+
+def checked_grid(base: Scenario, grid: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    """The grid in JSON's types. A key that no scenario has is an error here, and not a table of failed points."""
+    if not isinstance(grid, Mapping) or not grid:
+        raise InputError("expected a grid with at least one key, such as {'V': [100, 1000]}")
+    checked = {}
+    for key, values in grid.items():
+        checked[key] = [] if isinstance(values, str) or not isinstance(values, Iterable) else plain(list(values))
+        if not checked[key]:
+            raise InputError(f"{key}: expected a list of values, got {values!r}")
+        for value in checked[key] if key == "start" else ():
+            options_for({key: value})
+        data = changed(base.internal.document.data, changes_for(base, {key: checked[key][0]}))
+        try:
+            checked_keys(data)
+        except InputError as error:
+            if "unknown key" in str(error):
+                raise InputError(
+                    f"{error}; the short keys are V, epsilon, buffer, reward, min_utility, scheduler, seed, "
+                    "start and topology"
+                ) from None
+    _limits.require_within(math.prod(map(len, checked.values())), _MOST_POINTS, "points")
+    return checked
+
+
+def points_of(grid: Mapping[str, list[Any]]) -> list[Row]:
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def failed_row(error: Exception) -> Row:
+    return {"status": "failed", "reason": str(error) if isinstance(error, CrnoptError) else repr(error)}
+
+
+def measure(data: Mapping[str, Any], options: Mapping[str, Any], memo: Memo) -> Row:
+    """Run one point. This is all that a worker does. Points with one `memo` share their circuits and optima."""
+    try:
+        scenario = Scenario(data)
+        scenario.internal.memo = memo
+        verdict = verify(scenario, workers=1, **options)
+    except Exception as error:
+        return failed_row(error)
+    runs = verdict.internal.simulations
+    promise = next(check for check in verdict.checks if check.id.endswith((".utility", ".throughput")))
+    row: Row = {
+        "status": "done",
+        "reason": None,
+        "verdict": verdict.verdict,
+        "slots": verdict.slots,
+        "stopped": verdict.stopped,
+        "start": verdict.start,
+        "has_settled": verdict.has_settled,
+        "informative": verdict.informative,
+        "caveats": in_brief(verdict.internal.caveats) or None,
+        "optimum_upper": verdict.optimum_upper,
+    }
+    row |= {"optimum": verdict.optimum, "optimum_epsilon": verdict.optimum_epsilon, "bound": promise.bound}
+    row |= {"gap": verdict.gap, "primary_minimum_met": verdict.primary_minimum_met, "replications": len(runs)}
+    measures: dict[str, list[Any]] = {"whole_run_objective": [run.objective for run in runs]}
+    for key in ("objective", "primary_delivered", "mean_delay", "primary_backlog", "secondary_backlog"):
+        measures[key] = [getattr(run.settled, key) for run in runs]
+    measures["weight_share"] = [run.weight_share for run in runs]
+    for key, samples in measures.items():
+        known = None not in samples
+        row |= {key: np.mean(samples) if known else None, f"{key}_ci": margin(samples) if known else None}
+    return plain(row)

@@ -1,0 +1,101 @@
+"""A sweep's tidy table."""
+
+import csv
+import json
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from crnopt._display import Result, Table, shown
+from crnopt._files import PathLike, atomic_writer
+from crnopt.experiments.sweeps.points import Row, margin
+from crnopt.experiments.sweeps.store import read_sweep
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def _inert(value: Any) -> Any:
+    """A cell that no spreadsheet will run as a formula."""
+    value = json.dumps(value) if isinstance(value, dict | list) else value
+    is_formula = isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in tuple("\t\r\n"))
+    return "'" + value if is_formula else value
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(Result):
+    """One row for each finished point, in the grid's order: its keys, its status, and its measures.
+
+    Measures are over a run's last half. A column ending in _ci is half the width of a 95% confidence interval over
+    replications. `computed` counts the rows that this call added.
+    """
+
+    grid: dict[str, list[Any]]
+    rows: list[Row]
+    computed: int = 0
+
+    def summary(self) -> "pandas.DataFrame":
+        """The table with points that differ only in a seed pooled into a mean and its confidence interval."""
+        import pandas
+
+        return pandas.DataFrame(pooled(self))
+
+    def to_csv(self, path: PathLike) -> None:
+        """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+        columns = list(dict.fromkeys(key for row in self.rows for key in row))
+        with atomic_writer(path) as stream:
+            table: list[list[Any]] = [columns, *([row.get(key) for key in columns] for row in self.rows)]
+            csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_inert, line) for line in table)
+
+    def _fields(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    def _records(self) -> list[Row]:
+        return self.rows
+
+    def tables(self) -> list[Table]:
+        def cells(row: Row) -> list[object]:
+            interval = f" ± {row['objective_ci']:.2g}" if row["objective_ci"] else ""
+            return [
+                shown(row["objective"]) + interval,
+                *(row.get(key) for key in ("optimum", "bound", "mean_delay", "verdict", "informative", "start")),
+            ]
+
+        done = [[*(row[key] for key in self.grid), *cells(row)] for row in self.rows if row["status"] == "done"]
+        failed = [[*(row[key] for key in self.grid), row["reason"]] for row in self.rows if row["status"] != "done"]
+        header = (*self.grid, "objective", "optimum", "bound", "mean delay", "verdict", "informative", "start")
+        doubted = [[*(row[key] for key in self.grid), row["caveats"]] for row in self.rows if row.get("caveats")]
+        return [
+            Table("Sweep", done, header, longest=40),
+            Table("Points that are not informative", doubted, (*self.grid, "because")),
+            Table("Failed points", failed, (*self.grid, "reason")),
+        ]
+
+
+def varied_keys(sweep: Sweep) -> list[str]:
+    """Those that are not seeds."""
+    return [key for key in sweep.grid if key.rpartition(".")[2] != "seed"]
+
+
+def pooled(sweep: Sweep) -> list[Row]:
+    groups: dict[str, list[Row]] = {}
+    for row in sweep.rows:
+        if row["status"] == "done":
+            groups.setdefault(json.dumps([row[key] for key in varied_keys(sweep)]), []).append(row)
+    merged_rows = []
+    for rows in groups.values():
+        merged = {key: rows[0][key] for key in varied_keys(sweep)} | {"points": len(rows)}
+        merged["caveats"] = next((row["caveats"] for row in rows if row.get("caveats")), None)
+        for key in ("optimum", "bound", "gap", *(key[:-3] for key in rows[0] if key.endswith("_ci"))):
+            samples = [row[key] for row in rows if row[key] is not None]
+            merged[key] = float(np.mean(samples)) if samples else None
+            merged[f"{key}_ci"] = margin(samples) if len(rows) > 1 else rows[0].get(f"{key}_ci")
+        merged_rows.append(merged)
+    return merged_rows
+
+
+def load_sweep(path: PathLike) -> Sweep:
+    """The points finished so far in a sweep's file."""
+    header, rows, _ = read_sweep(path)
+    return Sweep(header["grid"], [rows[point] for point in sorted(rows)])

@@ -1,1 +1,0 @@
-"""Pictures of results. Each function draws on the `ax` it is given, or on a new one, and returns it."""

@@ -1,0 +1,1 @@
+"""One folder for each model. `cognitive` holds what the paper's two have in common."""

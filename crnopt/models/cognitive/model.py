@@ -1,0 +1,94 @@
+"""What both models give the public functions."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import ClassVar
+
+from crnopt._numbers import rounded
+from crnopt.models.cognitive.bracket import Bracket
+from crnopt.models.cognitive.cycles import Cycle
+from crnopt.models.cognitive.formulation import Formulation
+from crnopt.models.cognitive.guarantees import Parameters
+from crnopt.models.cognitive.instance import CognitiveInstance
+from crnopt.models.cognitive.optimizer import Optimizer
+from crnopt.models.cognitive.results import CognitiveReporter
+from crnopt.models.cognitive.solution import Solution, solution_of
+from crnopt.models.cognitive.system import CognitiveSystem, Control, cognitive
+from crnopt.models.cognitive.theorem import Setting, Theorem
+from crnopt.models.interface import BaseModel
+from crnopt.optimum.program import Program
+from crnopt.optimum.solution import OptimumRange
+from crnopt.optimum.space import RateSpace
+from crnopt.scenario.scenario import Scenario
+from crnopt.simulation.system import OPTIMUM, System
+
+_DEFAULT_LOSS = 0.1  # a chosen V keeps B / V within this share of the optimum at ε
+
+
+class CognitiveModel(BaseModel):
+    """`optimizer` has the theorems' programs, and `bracket` the optimum of the scenario as it is written."""
+
+    formulation: ClassVar[type[Formulation]]
+
+    def __init__(
+        self, scenario: Scenario, method: str = "auto", solver: str = "auto", time_limit: float | None = None
+    ) -> None:
+        super().__init__(scenario, method, solver, time_limit)
+        assert isinstance(scenario.internal, CognitiveInstance)
+        self.instance, self.reporter = scenario.internal, CognitiveReporter(scenario)
+        self.optimizer = Optimizer(self.formulation(self.instance, self.solver))
+        self.bracket = Bracket(self.optimizer)
+
+    @abstractmethod
+    def theorem(self, setting: Setting) -> Theorem: ...
+
+    @abstractmethod
+    def _system_under(self, control: Control) -> CognitiveSystem: ...
+
+    @abstractmethod
+    def cycle_of(self, system: CognitiveSystem, max_slots: int) -> Cycle: ...
+
+    @abstractmethod
+    def guarantee(self, gap: float, buffer: float, delay: float) -> Parameters | str:
+        """Control values with which the theorem promises this gap within these limits, or why there are none."""
+
+    def _buffer_by(self, optimizer: Optimizer) -> float | None:
+        """q_M, where the model has one."""
+        return None
+
+    def buffers_to_try(self, most: float) -> Iterable[float | None]:
+        return [None]
+
+    def program(self) -> Program:
+        return self.optimizer.formulation.at(0.0)
+
+    def space(self) -> RateSpace:
+        return self.optimizer.formulation.space
+
+    def optimum(self) -> OptimumRange:
+        return self.bracket.range
+
+    def solution(self) -> Solution:
+        return solution_of(self.scenario, self.optimizer, self.bracket)
+
+    def system_by(self, optimizer: Optimizer, scheduler: str, as_printed: bool) -> CognitiveSystem:
+        """With the V and q_M under which the theorem says something about this optimizer's programs."""
+        V, buffer = self.instance.spec.control.V, self._buffer_by(optimizer)
+        if V is None:
+            epsilon = optimizer.epsilon
+            B, promised = self.theorem(Setting(self.instance, epsilon, buffer)).B, optimizer.required_at(epsilon).lower
+            V = min(rounded(B / (_DEFAULT_LOSS * (promised if promised > 1e-12 else 1)), up=True), 1e12)
+            self.notes.append(f"chose V = {V:g}, so that B/V is at most a tenth of the optimum at ε = {epsilon:g}")
+        return self._system_under(Control(V, buffer, scheduler, as_printed))
+
+    def system(self, scheduler: str, as_printed: bool = False) -> CognitiveSystem:
+        return self.system_by(self.bracket.basis, scheduler, as_printed)
+
+    def cycle(self, max_slots: int) -> Cycle:
+        return self.cycle_of(self.system(self.scheduler_name()), max_slots)
+
+    def at_the_optimum(self, system: System) -> System:
+        optimizer = self.bracket.likely
+        return system.starting_at(
+            OPTIMUM, cognitive(system).steady_queues(optimizer.formulation, optimizer.optimum.bound)
+        )

@@ -1,0 +1,207 @@
+"""A run's and a verdict's figures for the primary and the secondary users."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from crnopt._display import shown
+from crnopt.checks.verdict import SYMBOLS, BaseVerdict
+from crnopt.models.cognitive.cycles import Cycle
+from crnopt.models.cognitive.system import CognitiveSystem, cognitive
+from crnopt.simulation.caveats import Caveat
+from crnopt.simulation.frame import SLOT
+from crnopt.simulation.measures import BaseRates, mean_between, tally_of
+from crnopt.simulation.result import BaseSimulation, Reporter
+from crnopt.simulation.run import Run
+from crnopt.simulation.settling import LastHalf, Unrest
+from crnopt.simulation.system import System
+
+_EDGES = 0.002  # the share of a rate that a window's edges can cost
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rates(BaseRates):
+    """Mean rates over the slots from `first_slot` on, in packets a slot. The primary ones are summed over the pairs.
+
+    `objective` is what the theorems bound: Σ g_l of the admitted secondary rates, or the admitted primary rate.
+    `delivered_objective` is the same for what was delivered.
+    """
+
+    delivered_objective: float
+    primary_admitted: float
+    primary_delivered: float
+    pairs_admitted: list[float]
+    pairs_delivered: list[float]
+    routes_admitted: list[float]
+    routes_delivered: list[float]
+    secondary_admitted: dict[str, float]
+    secondary_delivered: dict[str, float]
+    primary_backlog: float
+    secondary_backlog: float
+
+
+def _each(rates: list[float]) -> str:
+    return " and ".join(f"{rate:.6g}" for rate in rates) if len(rates) < 9 else f"{sum(rates):.6g} in all"
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Simulation(BaseSimulation):
+    """What a run measured.
+
+    `mean_queues` and `peak_queues` are keyed as in "U[a]", "U[a@0]", "Q[a]" and "Up", or with several pairs "Up[0]".
+    `arrived` and `dropped` count packets at the transport layer, by sender. `primary_minimum_met` is of every pair.
+    """
+
+    whole_run: Rates
+    settled: Rates
+    buffer: float | None
+    buffer_bound: float
+    primary_minimum_met: bool | None
+    arrived: dict[str, float]
+    dropped: dict[str, float]
+
+    def _outcome(self) -> list[tuple[str, object]]:
+        minimums = _each([pair.min_rate for pair in self.scenario.pairs])
+        return super()._outcome() + ([("primary minimum", f"{minimums}: met")] if self.primary_minimum_met else [])
+
+    def _means(self) -> list[tuple[str, str]]:
+        return [
+            *getattr(self.scenario.internal, "own_means", ()),
+            ("primary rate, admitted", "primary_admitted"),
+            ("primary rate, delivered", "primary_delivered"),
+            ("primary backlog", "primary_backlog"),
+            ("secondary backlog", "secondary_backlog"),
+        ]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Verdict(BaseVerdict):
+    """The result of `verify` and `audit`.
+
+    To be `informative` it must also meet every pair's primary minimum. `pair_rates` are what each pair was delivered in
+    the run's last half, and `primary_rate` their sum. `optimum_epsilon` is what the theorem compares with.
+    """
+
+    _symbols: ClassVar[dict[str, str]] = SYMBOLS | {
+        "epsilon": "ε",
+        "buffer": "q_M",
+        "B_printed": "B as printed",
+        "delta_printed": "δ as printed",
+    }
+
+    as_printed: bool
+    optimum_epsilon: float | None
+    primary_rate: float
+    pair_rates: list[float]
+    primary_minimum_met: bool | None
+    cycle: Cycle | None
+
+    @property
+    def _word(self) -> str:
+        return super()._word + " (as printed)" * self.as_printed
+
+    def _outcome(self) -> list[tuple[str, object]]:
+        optimum, *rest = super()._outcome()
+        rate = _each(self.pair_rates)
+        if self.primary_minimum_met is not None:
+            minimums = _each([pair.min_rate for pair in self.scenario.pairs])
+            rate += f", minimum {minimums} " + ("met" if self.primary_minimum_met else "not met")
+        at_epsilon = f"at ε = {self.constants['epsilon']:g}" + ", as printed" * self.as_printed
+        return [optimum, (at_epsilon, self.optimum_epsilon), *rest, ("primary rate delivered", rate)]
+
+
+def _short_pairs(half: LastHalf) -> list[int]:
+    """Packets that were there before do not count, so a minimum must be both admitted and delivered."""
+    system = cognitive(half.system)
+    served = np.minimum(system.by_pair(half.admitted), system.by_pair(half.delivered))
+    return [k for k, pair in enumerate(system.instance.pairs) if served[k] < (1 - _EDGES) * pair.min_rate]
+
+
+def minimums_are_met(half: LastHalf) -> bool | None:
+    return not _short_pairs(half) if cognitive(half.system).instance.minimums else None
+
+
+def _rates(system: CognitiveSystem, base: BaseRates, earlier: np.ndarray, later: np.ndarray) -> Rates:
+    mean, relays = mean_between(system, earlier, later), system.instance.relays
+    admitted, A, U, Q = (mean.frames[system.layout[name]] for name in ("admitted", "A", "U", "Q"))
+    served = mean.carried[-len(relays) :]
+    return Rates(
+        **vars(base),
+        delivered_objective=float(system.objective_of(mean.delivered, served)),
+        primary_admitted=float(admitted.sum()),
+        primary_delivered=float(mean.delivered.sum()),
+        pairs_admitted=system.by_pair(admitted).tolist(),
+        pairs_delivered=system.by_pair(mean.delivered).tolist(),
+        routes_admitted=system.by_route(admitted),
+        routes_delivered=system.by_route(mean.delivered),
+        secondary_admitted=dict(zip(relays, A.tolist(), strict=True)),
+        secondary_delivered=dict(zip(relays, served.tolist(), strict=True)),
+        primary_backlog=float(U.sum()),
+        secondary_backlog=float(Q.sum()),
+    )
+
+
+class CognitiveReporter(Reporter):
+    def caveats(self, half: LastHalf, unrest: Unrest | None) -> list[Caveat]:
+        system, caveats = cognitive(half.system), super().caveats(half, unrest)
+        for k in _short_pairs(half)[:1]:
+            pair, (admitted, delivered) = system.instance.pairs[k], map(system.by_pair, (half.admitted, half.delivered))
+            detail = f"{admitted[k]:.4g} packets a slot are admitted and {delivered[k]:.4g} delivered"
+            detail += f", of {pair.min_rate:.4g}" + f", from {pair}" * (len(admitted) > 1)
+            remedy = "" if unrest else "run more slots, or change the algorithm or q_M"
+            caveats.append(Caveat("the primary minimum is not met", detail, remedy))
+        return caveats
+
+    def _control_in_words(self, system: System) -> str:
+        buffer = cognitive(system).control.buffer
+        return super()._control_in_words(system) + (f", q_M = {shown(buffer)}" if buffer else "")
+
+    def _own_series(self, system: System, frames: np.ndarray, means: np.ndarray) -> dict[str, np.ndarray]:
+        system, layout, mean = cognitive(system), system.layout, tally_of(system, means)
+        admitted = mean.frames[layout["admitted"]]
+        sources = [f"route {k}" for k in range(len(system.by_route(admitted[:, 0])))]
+        sources = sources or [f"primary {k}" for k in range(len(admitted)) if len(admitted) > 1]
+        by_name = [
+            *zip(sources, admitted, strict=False),
+            *zip(system.instance.relays, mean.frames[layout["A"]], strict=True),
+        ]
+        return {
+            "primary_admitted": admitted.sum(axis=0),
+            "primary_delivered": mean.delivered.sum(axis=0),
+            "largest_primary_queue": frames[layout["U"]].max(axis=0),
+            "primary_backlog": frames[layout["U"]].sum(axis=0),
+            "secondary_backlog": frames[layout["Q"]].sum(axis=0),
+            "theorem_backlog": frames[layout.columns("Q", "Y", "Up", "Z", "Yp")].sum(axis=0),
+            **{f"admitted[{name}]": rates for name, rates in by_name},
+        }
+
+    def _completed(self, simulation: BaseSimulation, run: Run) -> Simulation:
+        system, snapshots = cognitive(run.system), run.snapshots()
+        arrived, dropped = (
+            run.machine.tally.frames[system.layout["arrived"]],
+            run.machine.frame[system.layout["dropped"]],
+        )
+        bound, count, course = float(system.limits.max()), len(system.mu), list(simulation.internal.course)
+        for user, part in (("primary", slice(count)), ("secondary", slice(count, None))) if len(arrived) else ():
+            course.append((f"{user} dropped", f"{dropped[part].sum():,.0f} of {arrived[part].sum():,.0f}"))
+        peak = max(value for name, value in simulation.peak_queues.items() if name.startswith("U["))
+        course.append(("peak primary queue", f"{shown(peak)} of {shown(bound)} allowed"))
+        later = np.arange(1, len(snapshots))
+        windows = snapshots[later // 2].T, snapshots[later].T  # the last half so far, at each snapshot
+        carried = system.carried(
+            (windows[1] - windows[0]) / (windows[1] - windows[0])[SLOT], mean_between(system, *windows)
+        )
+        own = {
+            "whole_run": _rates(system, simulation.whole_run, snapshots[0], snapshots[-1]),
+            "settled": _rates(system, simulation.settled, snapshots[(len(snapshots) - 1) // 2], snapshots[-1]),
+            "internal": replace(simulation.internal, course=course, carried=carried),
+        }
+        return Simulation(
+            **vars(simulation) | own,
+            buffer=system.control.buffer,
+            buffer_bound=bound,
+            primary_minimum_met=minimums_are_met(LastHalf(system, [snapshots])),
+            arrived=dict(zip(system.instance.senders, arrived.tolist(), strict=False)),
+            dropped=dict(zip(system.instance.senders, dropped.tolist(), strict=False)),
+        )

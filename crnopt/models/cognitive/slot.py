@@ -1,0 +1,138 @@
+"""What a user's own code is shown of a slot, and which admissions it may make."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crnopt._jit import inlined
+from crnopt.models.cognitive.instance import CognitiveInstance
+from crnopt.models.cognitive.transport import Transport, primary_available, secondary_available
+from crnopt.simulation.frame import SLOT
+from crnopt.simulation.hooks import Internal
+
+DECISIONS = ("admitted", "A", "u", "R", "up")
+_ALLOWED, _PRIMARY, _SECONDARY, _PRIMARY_VIRTUAL, _SECONDARY_VIRTUAL = range(5)
+_ROUNDING = 1e-9
+
+
+class ByPair(NamedTuple):
+    Up: np.ndarray
+    Z: np.ndarray
+    Yp: np.ndarray
+    Wp: np.ndarray
+    Ep: np.ndarray
+    of_queue: np.ndarray
+
+
+class Slot(NamedTuple):
+    """What a user's scheduler or controller sees: numbers and numpy arrays, the same in Python and under numba.
+
+    Queues at the start of slot `t`: `U` (primary; the last entry is the destination's), `Q`, `Y` and `W` (by relay),
+    `Up`, `Z`, `Yp` and `Wp`. Arrivals: `Ep` and `E`. Control: `V`, and `buffer`, which is q_M.
+
+    Transmissions are numbered, the primary ones first and then one for each relay. `weights` are the paper's. Primary
+    transmission i moves a packet from U[sender[i]] to U[receiver[i]]. `hops` is each primary queue's distance to the
+    destination. `names` holds the transmissions' names, in plain Python only.
+
+    `admitted` (by pair, or by route), `A`, `u`, `R` and `up` come filled with the paper's
+    decisions, for a controller to overwrite. `internal` belongs to crnopt.
+
+    With several primary pairs, `Up`, `Z`, `Yp`, `Wp` and `Ep` are the first pair's, and `pairs` has each as an array
+    over all pairs; `pairs.of_queue` gives the pair of each primary queue but the last. `R` and `up` have an entry for
+    each pair.
+    """
+
+    t: int
+    U: np.ndarray
+    Q: np.ndarray
+    Y: np.ndarray
+    W: np.ndarray
+    Up: float
+    Z: float
+    Yp: float
+    Wp: float
+    Ep: float
+    E: np.ndarray
+    V: float
+    buffer: float
+    weights: np.ndarray
+    sender: np.ndarray
+    receiver: np.ndarray
+    hops: np.ndarray
+    names: Any
+    admitted: np.ndarray
+    A: np.ndarray
+    u: np.ndarray
+    R: np.ndarray
+    up: np.ndarray
+    internal: Internal
+    pairs: ByPair
+
+
+class View(NamedTuple):
+    """Of one frame. A queue or a decision that the algorithm does not have is an array of zeros, outside the frame."""
+
+    frame: np.ndarray
+    U: np.ndarray
+    Q: np.ndarray
+    Y: np.ndarray
+    W: np.ndarray
+    E: np.ndarray
+    pairs: ByPair
+    V: float
+    buffer: float
+    sender: np.ndarray
+    receiver: np.ndarray
+    hops: np.ndarray
+    admitted: np.ndarray
+    A: np.ndarray
+    u: np.ndarray
+    R: np.ndarray
+    up: np.ndarray
+    transport: Transport
+    first_source: np.ndarray  # of each pair, and last the number of sources
+    choosing: int  # how many relays choose their own admissions
+
+    def show(self, weights: np.ndarray, internal: Internal) -> Slot:
+        v, p = self, self.pairs
+        # fmt: off
+        return Slot(
+            int(v.frame[SLOT]), v.U, v.Q, v.Y, v.W, p.Up[0], p.Z[0], p.Yp[0], p.Wp[0], p.Ep[0], v.E, v.V, v.buffer,
+            weights, v.sender, v.receiver, v.hops, 0, v.admitted, v.A, v.u, v.R, v.up, internal, p,
+        )
+        # fmt: on
+
+    def is_broken(self) -> bool:
+        return _broken_rule(self)[0] != _ALLOWED
+
+    def complaint(self, instance: CognitiveInstance) -> str:
+        (rule, user), t = _broken_rule(self), self.transport
+        within, whose = " and what has arrived" * bool(t.Ep.size), f" of pair {user}" * (t.mu.size > 1)
+        if rule == _PRIMARY:
+            amounts = self.admitted[self.first_source[user] : self.first_source[user + 1]].tolist()
+            return f"the primary admission {amounts}{whose} is not whole packets within μ_M = {t.mu[user]:g}{within}"
+        if rule == _PRIMARY_VIRTUAL:
+            return f"R = {self.R[user]:g} or u_p = {self.up[user]:g}{whose} is negative or above its cap"
+        amount = f"the admission {self.A[user]:g}" if rule == _SECONDARY else f"u = {self.u[user]:g}"
+        cap = f"A_M = {t.most_secondary:g}" + within * (rule == _SECONDARY)
+        return f"{amount} at relay {instance.relays[user]!r} is not from 0 to {cap}"
+
+
+@inlined
+def _broken_rule(v: View) -> tuple[int, int]:
+    """Which rule the slot's admissions break, if any, and the pair or the relay."""
+    t = v.transport
+    for pair in range(t.mu.size):
+        available, total = primary_available(t, pair), 0.0
+        for amount in v.admitted[v.first_source[pair] : v.first_source[pair + 1]]:
+            total += amount
+            if not (amount >= 0 and amount % 1 == 0 and total <= available):
+                return _PRIMARY, pair
+        if not (0 <= v.R[pair] <= available and 0 <= v.up[pair] <= t.mu[pair]):
+            return _PRIMARY_VIRTUAL, pair
+    for relay in range(v.choosing):
+        if not 0 <= v.A[relay] <= secondary_available(t, relay) * (1 + _ROUNDING):
+            return _SECONDARY, relay
+        if not 0 <= v.u[relay] <= t.most_secondary * (1 + _ROUNDING):
+            return _SECONDARY_VIRTUAL, relay
+    return _ALLOWED, 0

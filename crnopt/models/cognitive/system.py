@@ -1,0 +1,277 @@
+"""A scenario of either model under given control, as a system for the engine.
+
+Each model has primary queues joined by hops. After the hops come the transmissions on the relays' own links.
+"""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from crnopt._errors import DecisionError, InputError, suggestion
+from crnopt._files import blaming
+from crnopt.models.cognitive.formulation import Formulation
+from crnopt.models.cognitive.instance import CognitiveInstance
+from crnopt.models.cognitive.slot import DECISIONS, ByPair, View
+from crnopt.models.cognitive.transport import Transport
+from crnopt.network.paths import Arc
+from crnopt.optimum.program import Bound
+from crnopt.schedules.graph import ConflictGraph
+from crnopt.schedules.heuristics import Contention, make_contention
+from crnopt.simulation.frame import Blocks, Layout
+from crnopt.simulation.hooks import read_only
+from crnopt.simulation.loop import Tally
+from crnopt.simulation.system import DEBT, EMPTY, ENTRANCE, GIVEN, Kind, Origin, Plumbing, System
+
+Place = tuple[int, str]  # a source of packets, and a node at which they have a queue
+
+
+@dataclass(frozen=True)
+class Control:
+    """V, q_M where the model has one, and the scheduler's name. `as_printed` runs the paper's own CSMA and counter."""
+
+    V: float
+    buffer: float | None = None
+    scheduler: str = "exact"
+    as_printed: bool = False
+
+
+class Blueprint(NamedTuple):
+    """A model's own part of its system. Its sources of packets come pair by pair, and each one's first place admits."""
+
+    pair_of: Sequence[int]  # for each source
+    places: Mapping[str, Place]  # by the queue's name
+    hops: Mapping[str, tuple[int, Arc]]  # by the transmission's name: the source whose packets it moves, and the link
+    queues: Blocks
+    decisions: Blocks
+
+
+def _layout(instance: CognitiveInstance, blueprint: Blueprint) -> Layout:
+    pairs, relays = len(instance.pairs), len(instance.relays)
+    queues = {"U": len(blueprint.places) + 1, "Q": relays, **blueprint.queues}
+    decisions = {"admitted": len(blueprint.pair_of), "A": relays, **blueprint.decisions}
+    if instance.traffic:
+        queues |= {"Y": relays, "W": relays, "Yp": pairs, "Wp": pairs}
+        decisions |= {"up": pairs, "arrived": {"Ep": pairs, "E": relays}}
+    return Layout(queues, decisions, {"dropped": len(instance.traffic)}, longest_schedule=relays + pairs)
+
+
+def _plumbing(instance: CognitiveInstance, blueprint: Blueprint) -> Plumbing:
+    queue = {place: number for number, place in enumerate(blueprint.places.values())}
+    hops, source_of = blueprint.hops.values(), [source for source, _ in queue]
+    own_links = range(len(instance.primary_links), len(instance.links))
+    return Plumbing(
+        sender=np.array([queue[source, a] for source, (a, _) in hops]),
+        receiver=np.array([queue.get((source, b), len(queue)) for source, (_, b) in hops]),
+        link_of=np.array([*(instance.link_of[arc] for _, arc in hops), *own_links]),
+        source_of=np.array(source_of),
+        entry=np.searchsorted(source_of, range(len(blueprint.pair_of))),
+    )
+
+
+def _labels(instance: CognitiveInstance, blueprint: Blueprint, layout: Layout) -> dict[str, int]:
+    by_pair = [f"[{k}]" for k in range(len(instance.pairs))] if len(instance.pairs) > 1 else [""]
+    suffixes = {"U": [f"[{name}]" for name in blueprint.places]}
+    suffixes |= {key: [f"[{relay}]" for relay in instance.relays] for key in "QYW"}
+    suffixes |= dict.fromkeys(("Up", "Z", "Yp", "Wp"), by_pair)
+    return {
+        key + suffix: column
+        for key, each in suffixes.items()
+        for suffix, column in zip(each, layout.columns(key).tolist(), strict=False)
+    }
+
+
+class CognitiveSystem(System):
+    """`pair_of` is by source. `limits` are what Propositions 1 to 3 say that each pair's queues never pass."""
+
+    instance: CognitiveInstance
+
+    def __init__(
+        self,
+        instance: CognitiveInstance,
+        graph: ConflictGraph,
+        control: Control,
+        blueprint: Blueprint,
+        limits: np.ndarray,
+    ) -> None:
+        layout, plumbing = _layout(instance, blueprint), _plumbing(instance, blueprint)
+        names, labels = (*blueprint.hops, *instance.own_links), _labels(instance, blueprint, layout)
+        super().__init__(instance, graph, layout, plumbing, names, labels, float(control.V), control.scheduler)
+        self.control, self.queue_names, self.pair_of = control, list(blueprint.places), np.array(blueprint.pair_of)
+        self.mu = np.array([pair.max_admission for pair in instance.pairs], dtype=float)
+        self.first_source = np.searchsorted(self.pair_of, range(len(self.mu) + 1)).astype(np.uint32)
+        self.pair_of_queue = self.pair_of[self.plumbing.source_of]
+        self.limits, self.queue_limits = limits, limits[self.pair_of_queue]
+
+    @abstractmethod
+    def objective_of(self, primary: np.ndarray, secondary: np.ndarray) -> np.ndarray:
+        """From rates by source and by relay, along the first axis."""
+
+    @abstractmethod
+    def secondary_traffic(self, mean: np.ndarray) -> float:
+        """What joins the relays' queues in a slot, at the rates of this mean frame."""
+
+    @abstractmethod
+    def carried(self, gained: np.ndarray, mean: Tally) -> np.ndarray:
+        """Over windows as columns, the rates in the capacity region's coordinates that schedules really served."""
+
+    @abstractmethod
+    def cap_prices(self, formulation: Formulation, bound: Bound, link_prices: np.ndarray) -> np.ndarray:
+        """What scarce arrivals add to the price of each relay's link."""
+
+    @abstractmethod
+    def queues_at(self, link_prices: np.ndarray, cap_prices: np.ndarray) -> np.ndarray:
+        """The frame in which each link weighs its price."""
+
+    def steady_queues(self, formulation: Formulation, bound: Bound) -> np.ndarray:
+        """In steady state the queues are V times the optimum's prices."""
+        prices = formulation.space.link_prices(bound)
+        return self.queues_at(self.V * prices, self.V * self.cap_prices(formulation, bound, prices))
+
+    def by_route(self, rates: np.ndarray) -> list[float]:
+        """Rates by source, if the sources are routes."""
+        return []
+
+    def source_in_words(self, source: int) -> str:
+        return f", of pair {source}" * (len(self.mu) > 1)
+
+    @property
+    def choosing_relays(self) -> int:
+        """How many relays choose their own admissions."""
+        return len(self.instance.relays)
+
+    def objective(self, means: np.ndarray) -> np.ndarray:
+        return self.objective_of(means[self.layout["admitted"]], means[self.layout["A"]])
+
+    def by_pair(self, rates: np.ndarray) -> np.ndarray:
+        return np.bincount(self.pair_of, rates)
+
+    def distances(self, hop_lengths: np.ndarray) -> np.ndarray:
+        """From each primary queue to the destination; infinite from a dead end."""
+        w, count = self.plumbing, len(self.queue_names) + 1
+        ends = (w.receiver.astype(np.int32), w.sender.astype(np.int32))
+        return dijkstra(sparse.csr_array((hop_lengths, ends), shape=(count, count)), indices=count - 1)
+
+    def path_prices(self, link_prices: np.ndarray) -> np.ndarray:
+        """π: for each primary queue, the price of the cheapest way to its destination."""
+        return self.distances(link_prices[self.plumbing.link_of[: len(self.plumbing.sender)]])[:-1]
+
+    def secondary_queues_at(self, link_prices: np.ndarray, cap_prices: np.ndarray) -> np.ndarray:
+        frame, prices = np.zeros(self.layout.width), link_prices[-len(cap_prices) :]
+        frame[self.layout["Q"]] = prices
+        if self.instance.traffic:
+            frame[self.layout["Y"]] = prices + cap_prices
+        return frame
+
+    def transport(self, frame: np.ndarray) -> Transport:
+        buffers = np.array([traffic.buffer for traffic in self.instance.traffic], dtype=float)
+        views = (frame[self.layout[name]] for name in ("Ep", "E", "Wp", "W", "dropped"))
+        return Transport(self.mu, float(self.instance.max_secondary_admission), buffers, *views)
+
+    def written_origin(self) -> Origin:
+        """Empty queues, or the scenario's [start]."""
+        instance, frame, start = self.instance, np.zeros(self.layout.width), self.instance.spec.start
+        with blaming(instance.name):
+            for key in ("Up", "Z", "Yp", "Y", "Q", "U") if start else ():
+                block, given = frame[self.layout[key]], getattr(start, key)
+                if given is None or (key != "U" and not given):
+                    continue
+                if not len(block):
+                    raise InputError(f"start.{key}: this algorithm has no such queue")
+                if key in ("Q", "Y"):
+                    given = dict.fromkeys(instance.relays, 0.0) | instance.by_relay(given, f"start.{key}")
+                try:
+                    block[:] = self.trace.read(key, given, len(block))
+                except InputError as error:
+                    raise InputError(f"start.{error}") from None
+            self.require_possible_start(frame, "start.")
+        return Origin(GIVEN if frame.any() else EMPTY, frame)
+
+    def highest_start(self) -> np.ndarray:
+        """The frame of the longest queues that a scenario may start from."""
+        frame = np.full(self.layout.width, 1e15)
+        frame[self.layout["U"]] = [*np.floor(self.queue_limits), 0]
+        return frame
+
+    def require_possible_start(self, frame: np.ndarray, prefix: str) -> None:
+        """The propositions keep queues within their bounds only if they begin there."""
+        if (beyond := frame[self.layout["U"]][:-1] > self.queue_limits).any():
+            raise InputError(f"{prefix}U: expected backlogs within the buffer bound, {self.queue_limits[beyond][0]:g}")
+        if np.any(frame[self.layout.columns("Wp", "W")] > self.transport(frame).buffers):
+            raise InputError(f"{prefix}Wp or W: expected no more than the transport buffers hold")
+
+    def contention(self) -> Contention:
+        alpha = self.csma_alpha(max(self.instance.weights))
+        return make_contention(self.graph, self.scheduler, alpha, idle_fugacity=self.control.as_printed)
+
+    def view(self, frame: np.ndarray, guarded: bool = False) -> View:
+        guard, w = read_only if guarded else np.asarray, self.plumbing
+
+        def block(name: str, size: int) -> np.ndarray:
+            return frame[self.layout[name]] if name in self.layout.blocks else np.zeros(size)
+
+        pairs, relays = len(self.mu), len(self.instance.relays)
+        by_pair = [*(block(name, pairs) for name in ("Up", "Z", "Yp", "Wp", "Ep")), self.pair_of_queue.copy()]
+        arrays: dict[str, Any] = {name: guard(block(name, relays)) for name in "UQYWE"}
+        arrays |= {name: block(name, relays if name in ("A", "u") else pairs) for name in DECISIONS}
+        return View(
+            frame=frame,
+            pairs=ByPair(*map(guard, by_pair)),
+            V=self.V,
+            buffer=float(self.control.buffer or 1),
+            sender=guard(w.sender),
+            receiver=guard(w.receiver),
+            hops=guard(np.minimum(self.distances(np.ones(len(w.sender))), len(self.queue_names))),
+            transport=self.transport(frame),
+            first_source=self.first_source,
+            choosing=self.choosing_relays,
+            **arrays,
+        )
+
+    def set_decision(self, slot: Any, key: str, value: Any) -> None:
+        if key not in DECISIONS:
+            raise DecisionError(f"unknown decision {key!r}; {suggestion(key, DECISIONS)}")
+        try:
+            getattr(slot, key)[:] = [value[a] for a in self.instance.relays] if isinstance(value, Mapping) else value
+        except (KeyError, TypeError, ValueError) as error:
+            raise DecisionError(f"the decision {key!r} does not fit: {error}") from None
+
+    def kinds(self, mean: np.ndarray) -> list[Kind]:
+        columns, rates, secondary = (
+            self.layout.columns,
+            self.by_pair(mean[self.layout["admitted"]]),
+            self.secondary_traffic(mean),
+        )
+        pairs = list(enumerate(rates.tolist()))
+        return [
+            *(Kind("primary", columns("U")[:-1][self.pair_of_queue == k], rate) for k, rate in pairs),
+            Kind("secondary", columns("Q", "Y", "owed"), secondary),
+            *(Kind("virtual", columns("Up", "Z", "Yp")[k :: len(pairs)], rate, DEBT) for k, rate in pairs),
+            *(Kind("transport", columns("Wp")[k : k + 1], rate, ENTRANCE) for k, rate in pairs),
+            Kind("transport", columns("W"), secondary, ENTRANCE),
+        ]
+
+    def prices(self, levels: np.ndarray) -> np.ndarray:
+        prices = super().prices(levels)
+        prices[self.layout.columns("Wp", "W")] = 0
+        return prices
+
+    def memories(self) -> list[tuple[float, str]]:
+        delay = self.instance.spec.control.estimate_delay * (self.scheduler == "csma-chain")
+        return [*super().memories(), (delay, "the delay of its estimates")]
+
+    def stream_labels(self) -> list[tuple[str, str]]:
+        several = len(self.mu) > 1
+        labels = [(f"Ep of pair {k}", f"pair {k}'s") if several else ("Ep", "primary") for k in range(len(self.mu))]
+        labels += [(f"E of {relay!r}", "secondary") for relay in self.instance.relays]
+        return labels if self.instance.traffic else []
+
+
+def cognitive(system: System) -> CognitiveSystem:
+    """A system that the engine hands back."""
+    assert isinstance(system, CognitiveSystem)
+    return system

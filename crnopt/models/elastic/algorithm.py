@@ -1,0 +1,103 @@
+"""The elastic algorithm in compiled code: Section 4.1, and with random arrivals 5.2. See also twin.py."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from crnopt._jit import inlined
+from crnopt.models.cognitive.transport import (
+    Transport,
+    admit_secondary,
+    keep_primary,
+    keep_secondary,
+    primary_available,
+)
+from crnopt.models.elastic.frame import Parts, Routes
+from crnopt.models.elastic.rewards import Ledger, remember, settle_rewards
+from crnopt.simulation.frame import SLOT
+from crnopt.simulation.system import Plumbing
+
+
+class Elastic(NamedTuple):
+    frame: np.ndarray
+    p: Parts
+    transport: Transport
+    plumbing: Plumbing
+    routes: Routes
+    ledger: Ledger
+    V: float
+
+    def decide(self) -> None:
+        if self.p.Y.size:
+            _decide_with_arrivals(self)
+        else:
+            _decide_backlogged(self)
+
+    def weigh(self, weights: np.ndarray) -> None:
+        _weigh(self, weights)
+
+    def estimate(self, weights: np.ndarray) -> None:
+        _weigh(self, weights)
+
+    def commit(self) -> None:
+        settle_rewards(self.routes, self.ledger, int(self.frame[SLOT]), self.p)
+        if not self.p.Y.size:  # a backlogged relay is admitted just its reward
+            for relay in range(np.uint64(self.p.A.size)):
+                self.p.A[relay] = self.ledger.credit[relay]
+
+    def update(self) -> None:
+        p = self.p
+        for relay in range(np.uint64(p.Q.size)):
+            p.Q[relay] += p.A[relay]
+        if p.Y.size:
+            for k in range(p.Yp.size):
+                admitted = 0.0
+                for route in range(self.routes.first[k], self.routes.first[k + 1]):
+                    admitted += p.admitted[route]
+                p.Yp[k] = max(p.Yp[k] - admitted, 0.0) + p.up[k]
+                keep_primary(self.transport, k, admitted)
+            for relay in range(p.Y.size):
+                p.Y[relay] = max(p.Y[relay] - p.A[relay], 0.0) + self.ledger.credit[relay]
+            keep_secondary(self.transport, p.A)
+
+
+@inlined
+def _decide_backlogged(a: Elastic) -> None:
+    seen = a.ledger.seen[remember(a.ledger, int(a.frame[SLOT]), a.p.Q)]
+    for k in range(a.transport.mu.size):
+        _admit(a, k, seen, a.V, a.transport.mu[k])
+
+
+@inlined
+def _decide_with_arrivals(a: Elastic) -> None:
+    p = a.p
+    seen = a.ledger.seen[remember(a.ledger, int(a.frame[SLOT]), p.Y)]
+    admit_secondary(a.transport, p.Q, p.Y, p.A)
+    for k in range(p.Yp.size):
+        p.up[k] = a.transport.mu[k] if p.Yp[k] <= a.V else 0.0
+        _admit(a, k, seen, p.Yp[k], primary_available(a.transport, k))
+
+
+@inlined
+def _admit(a: Elastic, k: int, rewarded: np.ndarray, threshold: float, available: float) -> None:
+    """To the pair's first cheapest route, by ρ Σ Q_l + U_0, unless even that costs more than the threshold."""
+    routes, best, least = a.routes, np.uint64(0), math.inf
+    for route in range(routes.first[k], routes.first[k + 1]):
+        a.p.admitted[route] = backlog = 0.0
+        for place in range(routes.starts[route], routes.starts[route + np.uint32(1)]):
+            backlog += rewarded[routes.relays[place]]
+        cost = routes.rewards[route] * backlog + a.p.U[routes.entry[route]]
+        if cost < least:
+            best, least = np.uint64(route), cost
+    a.p.admitted[best] = available if least <= threshold else 0.0
+
+
+@inlined
+def _weigh(a: Elastic, weights: np.ndarray) -> None:
+    """A hop weighs its backlog differential, and a relay's own link its Q."""
+    p, w, hops = a.p, a.plumbing, np.uint64(a.plumbing.sender.size)
+    for hop in range(hops):
+        weights[hop] = p.U[w.sender[hop]] - p.U[w.receiver[hop]]
+    for relay in range(np.uint64(p.Q.size)):
+        weights[hops + relay] = p.Q[relay]

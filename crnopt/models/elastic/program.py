@@ -1,0 +1,70 @@
+"""Λ_E(ε): maximise Σ λ_k, with λ_k + ε on each hop of route k and ρ_k times that on each of its relays' own links.
+
+The rates are the routes' λ_k, and the needs are the links themselves.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from crnopt.models.cognitive.formulation import BEYOND_A_LINK, Formulation, Loads
+from crnopt.models.elastic.instance import Instance
+from crnopt.network.paths import Arc
+from crnopt.optimum.program import Mix, Plan, Program
+from crnopt.optimum.space import RateSpace
+
+
+class ElasticFormulation(Formulation):
+    instance: Instance
+
+    def _space(self) -> RateSpace:
+        routes, row = self.instance.routes, {name: number for number, name in enumerate(self.instance.link_names)}
+        entries = []
+        for k, route in enumerate(routes):
+            entries += [(1.0, row[f"{a}->{b}"], k) for a, b in route.hops]
+            entries += [(route.reward, row[f"{a}->{a}'"], k) for a in route.relays if route.reward]
+        values, rows, columns = zip(*entries, strict=True)
+        needs = sparse.csr_array((values, (rows, columns)), shape=(len(row), len(routes)))
+        coordinates, effect = tuple(f"route {k}" for k in range(len(routes))), sparse.eye_array(len(row), format="csr")
+        return RateSpace("Λ_E", coordinates, self.solver.graph, np.arange(len(row)), effect, needs, self.scale)
+
+    def _vertex(self, pair: int, arc: Arc) -> int:
+        return self.instance.link_of[arc]
+
+    @property
+    def pair_of(self) -> Sequence[int]:
+        return self.instance.pair_of
+
+    @cached_property
+    def _limits(self) -> tuple[np.ndarray, np.ndarray]:
+        """What a packet on each route takes from each cap, and the caps. Backlogged relays take any reward."""
+        rows = np.equal.outer(np.arange(len(self.pair_caps)), self.pair_of) * 1.0
+        if not self.caps.by_arrivals:
+            return rows, self.pair_caps
+        return np.vstack([rows, self.space.needs[-len(self.relay_caps) :].toarray()]), np.array(self.caps.rates, float)
+
+    @property
+    def epsilon_cap(self) -> float:
+        rows, caps = self._limits
+        sums = rows.sum(axis=1)
+        return float(np.min(caps[sums > 0] / sums[sums > 0])) if self.caps.by_arrivals else math.inf
+
+    def at(self, epsilon: float) -> Program:
+        (rows, caps), program = self._limits, self.space.program(epsilon * self.margin)
+        room = np.maximum(caps - epsilon * self.caps.by_arrivals * rows.sum(axis=1), 0)
+        return replace(program, caps=BEYOND_A_LINK * program.caps, limit_rows=rows, room=room)
+
+    def starts(self) -> list[Mix]:
+        return [self.one_path, self.in_turn(range(len(self.instance.links)))]
+
+    def loads(self, plan: Plan) -> Loads:
+        pairs = np.bincount(self.pair_of, plan.rates).tolist()
+        return Loads(self.space.needs @ plan.rates, pairs, plan.rates.tolist(), plan.rates)
+
+    def plane_of(self, loads: Loads) -> list[int]:
+        """The two busiest routes."""
+        return sorted(np.argsort(-loads.point, kind="stable")[:2].tolist())

@@ -1,0 +1,64 @@
+"""The inelastic model's parts, as the public functions ask for them."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, cast
+
+from crnopt._numbers import ladder, rounded
+from crnopt.models.cognitive.cycles import Cycle
+from crnopt.models.cognitive.guarantees import Parameters
+from crnopt.models.cognitive.judge import CognitiveJudge
+from crnopt.models.cognitive.model import CognitiveModel
+from crnopt.models.cognitive.optimizer import Optimizer
+from crnopt.models.cognitive.system import CognitiveSystem, Control
+from crnopt.models.cognitive.theorem import Setting, Theorem
+from crnopt.models.inelastic import cycle, design, theorem1, theorem3
+from crnopt.models.inelastic.instance import Instance
+from crnopt.models.inelastic.program import InelasticFormulation
+from crnopt.models.inelastic.proof import InelasticInspector
+from crnopt.models.inelastic.system import InelasticSystem
+from crnopt.scenario.scenario import Scenario
+
+
+class Model(CognitiveModel):
+    instance: Instance
+    formulation = InelasticFormulation
+
+    def theorem(self, setting: Setting) -> Theorem:
+        return (theorem3 if self.instance.traffic else theorem1).statement(setting)
+
+    def judge(
+        self, scheduler: str, as_printed: bool = False, constants: Mapping[str, float] | None = None
+    ) -> CognitiveJudge:
+        return CognitiveJudge(self, InelasticInspector, scheduler, as_printed, constants)
+
+    def _buffer_by(self, optimizer: Optimizer) -> float:
+        if (buffer := self.instance.spec.control.buffer) is None:
+            buffer = theorem1.smallest_buffer(Setting(self.instance, epsilon := optimizer.epsilon, None))
+            self.notes.append(f"chose q_M = {buffer:,.0f}, the smallest that meets the condition at ε = {epsilon:g}")
+        return buffer
+
+    def _system_under(self, control: Control) -> InelasticSystem:
+        return InelasticSystem(self.instance, self.solver.graph, control)
+
+    def proof(self) -> dict[str, Any]:
+        from crnopt.models.inelastic.certifying import proof  # it loads networkx and mpmath
+
+        return proof(self.instance, self.bracket)
+
+    def cycle_of(self, system: CognitiveSystem, max_slots: int) -> Cycle:
+        return cycle.cycle_of(cast(InelasticSystem, system), max_slots)
+
+    def guarantee(self, gap: float, buffer: float, delay: float) -> Parameters | str:
+        return design.guarantee(self.optimizer, self.theorem, gap, buffer, delay)
+
+    def buffers_to_try(self, most: float) -> Iterable[float]:
+        return ladder(2 * max(pair.max_admission for pair in self.instance.pairs), min(most, 1e9))
+
+    @classmethod
+    def draft(cls, data: dict[str, Any], folder: Path) -> dict[str, Any]:
+        carried = cls(Scenario(data | {"primary": {"min_utility": 0}}, folder=folder)).optimizer.formulation.one_path[
+            0
+        ][0]
+        primary = {"max_admission": 1, "min_utility": rounded(carried / 2.5, up=False)}
+        return {"primary": primary, "secondary": {"utility": {"kind": "log", "weight": 1}}}

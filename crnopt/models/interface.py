@@ -1,0 +1,115 @@
+"""What the public functions ask of a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crnopt._deadlines import deadline_after
+from crnopt._display import Result
+from crnopt._errors import InputError, one_of
+from crnopt.checks.judge import Judge
+from crnopt.optimum.program import Program
+from crnopt.optimum.solution import BaseSolution, OptimumRange, time_sharing
+from crnopt.optimum.solver import Solver
+from crnopt.optimum.space import RateSpace
+from crnopt.scenario.keys import SCHEDULERS
+from crnopt.scenario.registry import package_of
+from crnopt.scenario.scenario import Scenario
+from crnopt.simulation.hooks import Scheduler
+from crnopt.simulation.result import Reporter
+from crnopt.simulation.system import CUSTOM, EMPTY, OPTIMUM, System
+
+
+class BaseModel(ABC):
+    """One scenario, for one call. A model gives its program, its system and its judge; the rest is optional.
+
+    `time_limit` is for the optima. `notes` gather what was chosen on the user's behalf.
+    """
+
+    def __init__(
+        self, scenario: Scenario, method: str = "auto", solver: str = "auto", time_limit: float | None = None
+    ) -> None:
+        self.scenario, self.time_limit, self.notes = scenario, time_limit, list(scenario.notes)
+        self.solver, self.reporter = (
+            Solver(scenario.internal, method, solver, deadline_after(time_limit)),
+            Reporter(scenario),
+        )
+
+    @abstractmethod
+    def program(self) -> Program:
+        """The one whose answer is the optimum."""
+
+    @abstractmethod
+    def system(self, scheduler: str, as_printed: bool = False) -> System:
+        """The scenario under its own control, with what it leaves open chosen and noted."""
+
+    @abstractmethod
+    def judge(
+        self, scheduler: str, as_printed: bool = False, constants: Mapping[str, float] | None = None
+    ) -> Judge: ...
+
+    def scheduler_name(self, scheduler: str | Scheduler | None = None) -> str:
+        given = scheduler or self.scenario.internal.spec.control.scheduler
+        return CUSTOM if callable(given) else one_of("scheduler", given, SCHEDULERS)
+
+    def optimum(self) -> OptimumRange:
+        answer = self.solver.solve(self.program())
+        return OptimumRange(answer.lower if answer.met else None, answer.lower, answer.upper, answer.met)
+
+    def solution(self) -> BaseSolution:
+        program, names, extent = self.program(), self.scenario.links, self.optimum()
+        answer = self.solver.solve(program)
+        return BaseSolution(
+            scenario=self.scenario,
+            optimum=extent.optimum,
+            lower=extent.lower,
+            upper=extent.upper,
+            bounds_met=extent.is_exact,
+            flows=dict(zip(names, answer.plan.flows.tolist(), strict=True)),
+            prices=dict(zip(names, np.maximum(program.pricing @ answer.bound.prices, 0).tolist(), strict=True)),
+            time_sharing=time_sharing(answer.plan, names),
+            method=self.solver.graph.description,
+            solver=answer.solver,
+            notes=self.notes,
+        )
+
+    def lacks(self, what: str) -> InputError:
+        return InputError(f"the {self.scenario.model} model has no {what}")
+
+    def proof(self) -> dict[str, Any]:
+        """A certificate's claim and evidence: of the optimum, or that the scenario is infeasible."""
+        raise self.lacks("certificates")
+
+    def space(self) -> RateSpace:
+        raise self.lacks("capacity region")
+
+    def cycle(self, max_slots: int) -> Result:
+        raise self.lacks("exact long-run values")
+
+    def at_the_optimum(self, system: System) -> System | None:
+        """The system that begins from the queues which the optimum's prices imply, if the model knows them."""
+        return None
+
+    def starting(self, system: System, start: str | None) -> System:
+        """The system under a user's choice of start. None leaves the scenario's own."""
+        if start is None:
+            return system
+        if one_of("start", start, (EMPTY, OPTIMUM)) == EMPTY:
+            return system.starting_at(EMPTY, np.zeros(system.layout.width))
+        if (warm := self.at_the_optimum(system)) is None:
+            raise self.lacks("start from the optimum")
+        return warm
+
+    @classmethod
+    def draft(cls, data: dict[str, Any], folder: Path) -> dict[str, Any]:
+        """The tables that make a first scenario of a network."""
+        return {}
+
+
+def model_of(
+    scenario: Scenario, method: str = "auto", solver: str = "auto", time_limit: float | None = None
+) -> BaseModel:
+    return package_of(scenario.model).Model(scenario, method, solver, time_limit)

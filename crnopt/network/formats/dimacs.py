@@ -1,0 +1,37 @@
+"""DIMACS graphs: one `p edge N M` line, then `e U V` lines."""
+
+import io
+
+from crnopt import _limits
+from crnopt._errors import InputError
+from crnopt.network.topology import Topology
+
+
+def _is_count(word: str) -> bool:
+    return word.isascii() and word.isdigit() and len(word) < 19
+
+
+def read_dimacs(text: str) -> Topology:
+    topology = Topology()
+    size = promised = None
+    for number, line in enumerate(io.StringIO(text), 1):
+        words = line.lower().split()
+        if not words or words[0][0] in "c#%":
+            continue
+        if words[0] == "p" and size is None and len(words) == 4 and all(map(_is_count, words[2:])):
+            size, promised = int(words[2]), int(words[3])
+            _limits.require_within(size, _limits.NODES, "nodes")
+            _limits.require_within(promised, _limits.LINKS, "links")
+            topology.nodes = dict.fromkeys(map(str, range(1, size + 1)))
+        elif words[0] == "e" and size is not None and len(words) in (3, 4) and all(map(_is_count, words[1:3])):
+            ends = [int(word) for word in words[1:3]]
+            if not all(1 <= end <= size for end in ends):
+                raise InputError(f"line {number}: expected vertices from 1 to {size}, got {line.strip()!r}")
+            topology.add_link(str(ends[0]), str(ends[1]))
+        elif words[0] != "n":  # vertex weights play no part
+            raise InputError(f"line {number}: expected 'p edge N M' once, then 'e U V', got {line.strip()[:60]!r}")
+    distinct = len({frozenset(link[:2]) for link in topology.links})
+    # Published files count their lines, their edges, or each edge twice.
+    if promised not in (len(topology.links), distinct, 2 * distinct):
+        raise InputError(f"the 'p' line promises {promised} edges but {len(topology.links)} follow; is the file cut?")
+    return topology

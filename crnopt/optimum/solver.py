@@ -1,0 +1,73 @@
+"""A scenario's conflict graph and the answers to its programs, each made once and within one deadline."""
+
+import copy
+import hashlib
+import math
+from typing import Any
+
+import numpy as np
+
+from crnopt._deadlines import share_of
+from crnopt._errors import one_of
+from crnopt.optimum.answer import SOLVERS, TOLERANCE, Answer, is_small, solve_program
+from crnopt.optimum.program import Mix, Program
+from crnopt.scenario.instance import Instance
+from crnopt.schedules.graph import ConflictGraph
+
+_KEPT_GRAPHS, _KEPT_ANSWERS = 8, 64
+
+
+def _digest(*parts: Any) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        for piece in (part.data, part.indices, part.indptr) if hasattr(part, "indptr") else (part,):
+            digest.update(piece.tobytes() if isinstance(piece, np.ndarray) else repr(piece).encode())
+            digest.update(b"|")
+    return digest.hexdigest()
+
+
+def _conflict_graph(instance: Instance, method: str, deadline: float) -> ConflictGraph:
+    interference, ends = instance.spec.interference, None
+    if interference.model == "k-hop" and interference.k == 1 and not interference.conflicts:
+        ends = np.unique([link[1:] for link in instance.links], return_inverse=True)[1].reshape(-1, 2)
+    return ConflictGraph(instance.link_names, instance.conflicts, ends, method, deadline)
+
+
+class Solver:
+    """What is finished is shared, through the instance's memo, with scenarios that have the same graph or program."""
+
+    def __init__(
+        self, instance: Instance, method: str = "auto", solver: str = "auto", deadline: float = math.inf
+    ) -> None:
+        self.deadline, self._name, self._memo = deadline, one_of("solver", solver, SOLVERS), instance.memo
+        self._graph_key = _digest(instance.links, instance.conflicts, instance.spec.interference, method)
+        self.graph = self._memo.get(
+            "graphs",
+            _KEPT_GRAPHS,
+            self._graph_key,
+            lambda: _conflict_graph(instance, method, share_of(deadline, 0.4)),
+            lambda graph: graph.is_settled,
+        )
+        self._solved: dict[tuple[float, str], Answer] = {}
+
+    def until(self, deadline: float) -> "Solver":
+        other = copy.copy(self)
+        other.deadline = deadline
+        return other
+
+    def solve(
+        self, program: Program, starts: list[Mix] | None = None, share: float = 1.0, tolerance: float = TOLERANCE
+    ) -> Answer:
+        """`starts` are time-sharings to begin from, and `share` is how much of the time left this may take."""
+        numbers = (program.base, program.load, program.caps, program.weights, program.limits, program.room)
+        tolerance = TOLERANCE if is_small(self.graph) else tolerance  # a small LP is exact at no further cost
+        key = _digest(self._graph_key, self._name, tolerance, program.effect, program.utility, program.scale, *numbers)
+        if (self.deadline, key) not in self._solved:
+            self._solved[self.deadline, key] = self._memo.get(
+                "answers",
+                _KEPT_ANSWERS,
+                key,
+                lambda: solve_program(program, starts, self._name, share_of(self.deadline, share), tolerance),
+                lambda answer: answer.met,
+            )
+        return self._solved[self.deadline, key]

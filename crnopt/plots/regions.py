@@ -1,0 +1,57 @@
+"""A slice of the capacity region, with the optimum and a run's path toward it."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from crnopt._errors import InputError
+from crnopt.models.cognitive.results import Simulation, Verdict
+from crnopt.models.cognitive.solution import Solution
+from crnopt.plots.runs import finished, simulation_in
+from crnopt.plots.style import BLUE, GREY, ORANGE, RED, axes, legend, literal
+from crnopt.verbs.capacity import CapacityRegion
+
+
+def plot_region(
+    solution: Solution,
+    run: Simulation | Verdict | None = None,
+    *,
+    x: str | int | None = None,
+    y: str | int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The plane of the coordinates `x` and `y` through the optimum, and the rates that `run` carried as it went.
+
+    Those are over the last half of the run so far. Where it ends with less than the optimum for the other coordinates,
+    the plane is moved to its own, so that it ends inside the slice.
+
+    By default `x` and `y` are the primary user and the relay that forwards most for it, the first two
+    pairs, or the two busiest routes.
+    """
+    region = CapacityRegion(solution.scenario)
+    if len(region.coordinates) < 2:
+        raise InputError("the region of a single route is an interval, and has no slice to draw")
+    optimum, defaults, minimums = solution.internal
+    pair = [default if given is None else region.index(given) for given, default in zip((x, y), defaults, strict=True)]
+    names = [region.coordinates[index] for index in pair]
+    carried = None if run is None else simulation_in(run).internal.carried
+    others = optimum if carried is None else np.minimum(optimum, carried[:, -1])
+    ax, corners = axes(ax), np.array(region.slice(names[0], names[1], (others * (1 - 1e-6)).tolist()))
+    is_moved = not np.allclose(np.delete(others, pair), np.delete(optimum, pair), atol=0.01)
+    label = "boundary" + (", others as in the run" if is_moved else ", others optimal") * (len(optimum) > 2)
+    ax.fill([0, *corners[:, 0]], [0, *corners[:, 1]], color=BLUE, alpha=0.13, linewidth=0)
+    ax.plot(*corners.T, color=BLUE, label=label)
+    if carried is not None:
+        ax.plot(*carried[pair], color=ORANGE, lw=1.3, marker="o", markevery=[-1], ms=5, label="run's rates (dot: end)")
+    for draw, index in zip((ax.axvline, ax.axhline), pair, strict=True):
+        if index in minimums:
+            draw(minimums[index], color=GREY, ls=":", lw=1, label=f"minimum of {literal(region.coordinates[index])}")
+    ax.plot(*optimum[pair], "*", color=RED, ms=13, label="optimum", clip_on=False)
+    ax.set(
+        xlabel=f"rate of {literal(names[0])} (packets a slot)", ylabel=f"rate of {literal(names[1])} (packets a slot)"
+    )
+    ax.set_xlim(left=0)
+    ax.set_ylim(bottom=0)
+    if run is not None:
+        return finished(ax, run)
+    legend(ax)
+    return ax

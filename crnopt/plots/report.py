@@ -1,0 +1,85 @@
+"""`report`: a verdict, its optimum and its pictures on one self-contained page."""
+
+import base64
+import platform
+from collections.abc import Callable
+from importlib import metadata, resources
+from typing import Any
+
+import jinja2
+from matplotlib.axes import Axes
+
+from crnopt import __version__
+from crnopt._display import Table, shown
+from crnopt._files import PathLike, atomic_writer
+from crnopt.models.cognitive.results import Verdict
+from crnopt.models.cognitive.solution import Solution
+from crnopt.plots.export import rendered
+from crnopt.plots.graphs import plot_conflicts, plot_network
+from crnopt.plots.regions import plot_region
+from crnopt.plots.runs import plot_convergence, plot_delay, plot_queues, plot_schedule
+from crnopt.scenario.loading import ScenarioLike, load
+from crnopt.simulation.system import OPTIMUM
+from crnopt.verbs.simulate import OPTIMUM_SECONDS
+from crnopt.verbs.solve import solve
+from crnopt.verbs.verify import verify
+
+
+def _pictures(verdict: Verdict, solution: Solution) -> list[tuple[str, str]]:
+    scenario = verdict.scenario
+    drawings: dict[str, Callable[[Axes], object]] = {
+        "Convergence": lambda ax: plot_convergence(verdict, ax=ax),
+        "Queues against their limits": lambda ax: plot_queues(verdict, ax=ax),
+        "Optimal flows and prices": lambda ax: plot_network(solution, ax=ax),
+        "Conflicts": lambda ax: plot_conflicts(scenario, ax=ax),
+        "The last slots' schedules": lambda ax: plot_schedule(verdict, ax=ax),
+        "Primary packets' delay": lambda ax: plot_delay(verdict, ax=ax),
+    }
+    # A slice takes a program for each corner, which is too slow where one program already takes seconds.
+    if solution.solver == "flow" and len(solution.internal.point) > 1:
+        drawings["A slice of the capacity region"] = lambda ax: plot_region(solution, verdict, ax=ax)
+    return [(title, base64.b64encode(rendered(draw, "png")).decode()) for title, draw in drawings.items()]
+
+
+def _command(verdict: Verdict, options: dict[str, Any]) -> str:
+    words = [f"crnopt verify scenario.toml --slots {verdict.slots} --seed {verdict.seed}"]
+    words += [f"--start {verdict.start}"] * (verdict.start == OPTIMUM or options.get("start") is not None)
+    words += ["--as-printed"] * verdict.as_printed + [f"--replications {verdict.replications}"] * (
+        verdict.replications > 1
+    )
+    for key in ("scheduler", "controller"):
+        if given := options.get(key):
+            words.append(
+                f"--{key} " + (given if isinstance(given, str) else f"FILE.py:{getattr(given, '__name__', 'NAME')}")
+            )
+    words += [f"--constant {key}={value}" for key, value in (options.get("constants") or {}).items()]
+    return " ".join(words + [f"--claim '{claim}'" for claim in options.get("claims", ()) if isinstance(claim, str)])
+
+
+def report(
+    scenario: ScenarioLike, output: PathLike = "report.html", *, slots: int | None = None, **options: Any
+) -> Verdict:
+    """Run `verify` with these options, write the page to `output`, and return the verdict."""
+    scenario = load(scenario)
+    with atomic_writer(output) as stream:
+        verdict = verify(scenario, slots, **options)
+        solution = solve(scenario, time_limit=options.get("time_limit", OPTIMUM_SECONDS))
+        summary, *details = verdict.tables()
+        versions = {"crnopt": __version__, "Python": platform.python_version()}
+        versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "highspy")}
+        template = resources.files("crnopt.plots").joinpath("report.html").read_text("utf-8")
+        page = jinja2.Environment(autoescape=True).from_string(template, globals={"shown": shown})
+        stream.write(
+            page.render(
+                verdict=verdict,
+                summary=Table("Summary", summary.rows[len(verdict.caveats) :]),
+                title=f"Verdict: {verdict.verdict}" + " (as printed)" * verdict.as_printed,
+                optimum=[table for table in solution.tables() if table.rows],
+                pictures=_pictures(verdict, solution),
+                checks=[table for table in details if table.rows],
+                command=_command(verdict, options),
+                scenario=scenario.to_toml(),
+                versions=versions,
+            )
+        )
+    return verdict

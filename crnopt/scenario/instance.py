@@ -1,0 +1,78 @@
+"""A scenario as one model reads it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+from crnopt._memo import Memo
+from crnopt.network.building import Ends, Network, build_network, load_topology, require_known_units
+from crnopt.network.interference import Link, conflict_matrix
+from crnopt.scenario.keys import FORMAT, ScenarioSpec
+from crnopt.scenario.traffic import Traffic
+
+
+class Document(NamedTuple):
+    """A scenario's keys as given and as checked, where its files are, and the name that errors begin with."""
+
+    data: dict[str, Any]
+    spec: Any
+    folder: Path
+    name: str
+
+
+class Instance(ABC):
+    """A model's subclass calls `read_network` and then `use_links`. It imports no solver and nothing compiled."""
+
+    goal: ClassVar[str]  # what the objective is called in a check's id
+    goal_label: ClassVar[str]  # and on an axis
+    shown: ClassVar[tuple[str, ...]] = ()  # the attributes that a Scenario shows as its own
+
+    def __init__(self, document: Document) -> None:
+        self.document, self.spec, self.name = document, document.spec, document.name
+        self.notes: list[str] = []
+        self.traffic: list[Traffic] = []  # the sources of random arrivals
+        self.memo = Memo()
+
+    @staticmethod
+    @abstractmethod
+    def keys_for(data: Mapping[str, Any]) -> type[ScenarioSpec]:
+        """The keys that this data is checked against."""
+
+    def read_network(self, ends: Mapping[str, Ends]) -> Network:
+        topology = load_topology(self.spec.network, self.document.folder)
+        if self.spec.interference.range is not None:
+            require_known_units(topology, self.spec.interference.range)
+        self.network, self.notes = build_network(self.spec.network, topology, ends), topology.notes
+        return self.network
+
+    def use_links(self, links: Sequence[Link]) -> None:
+        self.links, self.link_names = list(links), tuple(link.name for link in links)
+        self.conflicts = conflict_matrix(self.spec.interference, self.network, links)
+
+    def saved(self) -> dict[str, Any]:
+        """The keys, with every file, generator and search replaced by its outcome."""
+        data = {"format": FORMAT} | self.spec.model_dump(exclude_unset=True, exclude_none=True, exclude={"network"})
+        network = self.network
+        data["network"] = {"links": network.pairs}
+        if network.directed:
+            data["network"]["directed"] = True
+        if network.positions:
+            data["network"]["positions"] = dict(network.positions)
+        if network.geographic:
+            data["network"]["coordinates"] = "lonlat"
+        if conflicts := self.spec.interference.conflicts:
+            data["interference"]["conflicts"] = [list(map(network.link_named, pair)) for pair in conflicts]
+        keys = sorted(type(self.spec).model_fields, key=lambda key: (key == "start", key == "control"))
+        return {key: data[key] for key in keys if key in data}
+
+    def summary(self) -> list[tuple[str, object]]:
+        return [("model", self.spec.model), ("links", len(self.links)), ("conflicts", self.conflicts.nnz // 2)]
+
+    def short_keys(self, on_new_network: bool) -> dict[str, str]:
+        """The dotted key that each short one of a sweep stands for, beyond those of [control]."""
+        return {}
+
+    def on_new_network(self) -> dict[str, Any]:
+        """The changes that fit the other keys to a network with other nodes."""
+        return {"interference.conflicts": None}

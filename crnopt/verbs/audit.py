@@ -1,0 +1,38 @@
+"""`audit`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, cast
+
+from crnopt._errors import InputError
+from crnopt._files import PathLike, blaming
+from crnopt.checks.traces import judge_trace
+from crnopt.models.cognitive.results import Verdict
+from crnopt.models.interface import model_of
+from crnopt.scenario.loading import ScenarioLike, load
+from crnopt.simulation.trace import records_in
+from crnopt.verbs.simulate import OPTIMUM_SECONDS
+
+
+def audit(
+    scenario: ScenarioLike,
+    trace: PathLike | Iterable[Mapping[str, Any]],
+    *,
+    as_printed: bool = False,
+    constants: Mapping[str, float] | None = None,
+) -> Verdict:
+    """Judge a trace from any simulator, given as a JSON-lines file or as its objects, the way `verify` judges a run.
+
+    The scenario must give the V that the trace was made with. An infeasible decision raises DecisionError, and arrivals
+    that the scenario cannot produce raise InputError. A trace that begins with packets queued has `start` "given".
+    """
+    scenario = load(scenario)
+    if scenario.internal.spec.control.V is None:
+        with blaming(scenario.name):
+            raise InputError("control.V: this is missing; an audit needs the V that the trace was made with")
+    model = model_of(scenario, time_limit=OPTIMUM_SECONDS)
+    judge = model.judge(model.scheduler_name(), as_printed, constants)
+    is_file = isinstance(trace, str | os.PathLike)
+    with blaming(trace if is_file else ""):
+        records = records_in(trace) if isinstance(trace, str | os.PathLike) else enumerate(trace, 1)
+        return cast(Verdict, judge_trace(judge, records))

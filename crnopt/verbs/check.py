@@ -1,0 +1,130 @@
+"""`check`: is a certificate a proof of its claim? No solver and no circuit is imported."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from crnopt._display import Result, Table
+from crnopt._errors import InputError
+from crnopt._files import PathLike, blaming
+from crnopt.certificates.document import FORMAT, Certificate, read_certificate
+from crnopt.certificates.evidence import AS_WRITTEN, BaseEvidence, Refuted, require
+from crnopt.scenario.loading import ScenarioLike, load
+from crnopt.scenario.registry import package_of
+from crnopt.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True, repr=False)
+class CertificateCheck(Result):
+    """The outcome of `check`; true or false as `valid` is.
+
+    `lower` and `upper` are the proven bounds on the optimum, and the `_exact` ones the same as fractions. They are None
+    for an invalid certificate, whose `reason` says what failed, and for a proof that the scenario is not `feasible`.
+    Where finite transport buffers leave feasibility open, `feasible` and `lower` are None.
+
+    `scenario` is the one in the certificate, and `case` says how it was read: "as written", or "no buffer" for a
+    certificate of format 1. `differences` names what sets it apart from a scenario given to compare with.
+    """
+
+    valid: bool
+    feasible: bool | None = None
+    lower_exact: Fraction | None = None
+    upper_exact: Fraction | None = None
+    reason: str = ""
+    scenario: Scenario | None = None
+    case: str = AS_WRITTEN
+    differences: list[str] | None = None
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    @property
+    def lower(self) -> float | None:
+        return None if self.lower_exact is None else float(self.lower_exact)
+
+    @property
+    def upper(self) -> float | None:
+        return None if self.upper_exact is None else float(self.upper_exact)
+
+    def _fields(self) -> dict[str, Any]:
+        exact = {key: str(value) for key, value in vars(self).items() if isinstance(value, Fraction)}
+        fields = {"valid": self.valid, "lower": self.lower, "upper": self.upper} | vars(self) | exact
+        return fields | {"scenario": self.scenario and self.scenario.to_dict()}
+
+    def tables(self) -> list[Table]:
+        rows: list[tuple[str, object]] = [("valid", self.valid)]
+        if self.lower_exact is None:
+            rows.append(("proves" if self.valid else "because", self.reason))
+        elif self.lower_exact == self.upper_exact:
+            rows.append(("optimum", f"exactly {self.lower_exact} = {self.lower:.12g}"))
+        else:
+            rows += [("optimum at least", f"{self.lower:.12g}"), ("optimum at most", f"{self.upper:.12g}")]
+        if self.case != AS_WRITTEN:
+            rows.append(("for", f"the case with {self.case} at the transport layer; solve again to allow for buffers"))
+        if self.differences == []:
+            rows.append(("the given scenario", "is the one proved"))
+        return [Table("Certificate", rows), *(self.scenario.tables() if self.scenario else [])]
+
+
+def _names_a_file(value: Any) -> bool:
+    """A certificate stands alone: checking one must not read whatever file its author named."""
+    if not isinstance(value, dict):
+        return isinstance(value, list) and any(_names_a_file(each) for each in value if isinstance(each, dict))
+    inner = [each for key, each in value.items() if key != "receivers"]  # there, "file" would be a relay's name
+    return isinstance(value.get("file"), str) or any(map(_names_a_file, inner))
+
+
+def _proved(certificate: Certificate, evidence: BaseEvidence) -> CertificateCheck:
+    claim = certificate.claim
+    if claim.feasible is False:
+        return CertificateCheck(True, False, reason=f"infeasible: {evidence.infeasibility(certificate.prices)}")
+    if claim.upper is None or (claim.lower is None) != (claim.feasible is None):
+        raise Refuted("a feasible claim needs a lower and an upper bound, and an open one only an upper bound")
+    require(abs(claim.lower or Fraction(0)) + abs(claim.upper) < 10**100, "the claimed bounds are out of range")
+    if claim.lower is not None:
+        time_sharing = [(entry.share, entry.links) for entry in certificate.time_sharing]
+        lower = evidence.lower_bound(time_sharing, certificate.rates, certificate.flows)
+        require(claim.lower <= lower, "the time-sharing is worth less than the claimed lower bound")
+    upper = evidence.upper_bound(certificate.prices, certificate.cap_prices)
+    require(claim.upper >= upper, "the prices prove less than the claimed upper bound")
+    if claim.lower is None:
+        reason = f"only that the optimum is at most {float(claim.upper):.12g}, if the primary minimum can be met"
+        return CertificateCheck(True, None, None, claim.upper, reason)
+    return CertificateCheck(True, True, claim.lower, claim.upper)
+
+
+def _evidence(scenario: Scenario, format: int) -> BaseEvidence:
+    if not hasattr(package := package_of(scenario.model), "Evidence"):
+        raise InputError(f"the {scenario.model} model has no certificates")
+    return package.Evidence(scenario.internal, format)
+
+
+def _judged(certificate: Certificate, wanted: Scenario | None) -> CertificateCheck:
+    if _names_a_file(certificate.scenario):
+        return CertificateCheck(False, reason="its scenario names a file")
+    try:
+        scenario = Scenario(certificate.scenario)
+    except InputError as error:
+        return CertificateCheck(False, reason=f"its scenario is not sound: {error}")
+    evidence, differences = _evidence(scenario, certificate.format), None
+    if wanted:
+        ours, theirs = evidence.essentials(), _evidence(wanted, FORMAT).essentials()
+        differences = [key for key in ours if ours[key] != theirs.get(key)]
+    try:
+        require(not differences, f"it is about another scenario: they differ in {'; '.join(differences or ())}")
+        result = _proved(certificate, evidence)
+    except Refuted as refutation:
+        result = CertificateCheck(False, reason=str(refutation))
+    return replace(result, scenario=scenario, case=evidence.case, differences=differences)
+
+
+def check(certificate: PathLike | Mapping[str, Any], *, scenario: ScenarioLike | None = None) -> CertificateCheck:
+    """Verify a certificate from `solve`, given as its file or as its parsed JSON, in exact arithmetic.
+
+    A wrong proof gives an invalid result, and so does one about another optimum than that of `scenario`, if that is
+    given. A file that is no certificate raises InputError.
+    """
+    wanted = None if scenario is None else load(scenario)
+    with blaming("" if isinstance(certificate, Mapping) else certificate):
+        return _judged(read_certificate(certificate), wanted)

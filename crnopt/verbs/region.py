@@ -1,0 +1,106 @@
+"""`region`: the size of a conflict graph, its independent sets, and the rate that all its links can hold at once."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from crnopt._deadlines import deadline_after, share_of
+from crnopt._display import Result, Table
+from crnopt._errors import InputError
+from crnopt.network.formats import read_topology
+from crnopt.network.topology import Topology, from_networkx
+from crnopt.optimum.answer import solve_program
+from crnopt.optimum.program import Program
+from crnopt.optimum.solver import Solver
+from crnopt.scenario.loading import load, looks_like_scenario
+from crnopt.scenario.scenario import Scenario
+from crnopt.schedules.graph import ConflictGraph
+from crnopt.verbs.capacity import CapacityRegion
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Region(Result):
+    """The counts include the empty set, and are None when too costly.
+
+    `uniform_rate` is 1 over the fractional chromatic number; None when a time limit kept its bounds from meeting.
+    `capacity` is the scenario's Λ_I or Λ_E, and None for a bare conflict graph.
+    """
+
+    links: int
+    conflicts: int
+    independent_sets: int | None
+    maximal_independent_sets: int | None
+    uniform_rate: float | None
+    lower: float
+    upper: float
+    method: str
+    notes: list[str]
+    capacity: CapacityRegion | None
+    _graph: ConflictGraph
+
+    def schedules(self, maximal: bool = False) -> Iterator[tuple[str, ...]]:
+        """The independent sets as tuples of link names, made one at a time."""
+        return self._graph.independent_sets(maximal)
+
+    def _fields(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in ("capacity", "_graph")}
+
+    def tables(self) -> list[Table]:
+        rows = [
+            ("links", self.links),
+            ("conflicts", self.conflicts),
+            ("independent sets", self.independent_sets or "too costly to count"),
+            ("maximal ones", self.maximal_independent_sets or "too costly to count"),
+            ("uniform rate", self.uniform_rate or f"{self.lower:.9g} to {self.upper:.9g}: the bounds have not met"),
+            ("fractional chromatic number", self.uniform_rate and f"{1 / self.uniform_rate:.9g}"),
+            ("method", self.method),
+        ]
+        return [Table("Conflict graph", rows)]
+
+
+def _as_conflict_graph(topology: Topology, method: str, deadline: float) -> ConflictGraph:
+    index = {name: number for number, name in enumerate(topology.nodes)}
+    if not index or (topology.positions and not topology.links):
+        raise InputError(
+            "expected a scenario or a conflict graph, but there are no edges; `crnopt init` makes a scenario"
+        )
+    pairs = np.array([(index[a], index[b]) for a, b, _ in topology.links if a != b], dtype=int).reshape(-1, 2)
+    matrix = sparse.csr_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(len(index), len(index)))
+    adjacency = (matrix + matrix.T).tocsr()
+    if loops := len(topology.links) - len(pairs):
+        topology.notes.append(f"{loops} self loops were left out")
+    if repeats := len(pairs) - adjacency.nnz // 2:
+        topology.notes.append(f"{repeats} repeated edges were merged")
+    return ConflictGraph(list(index), adjacency, None, method, deadline)
+
+
+def region(source: Any, *, method: str = "auto", time_limit: float | None = None) -> Region:
+    """`source` is a scenario, or a conflict graph: a networkx graph or a file, such as a DIMACS .col."""
+    deadline, capacity = deadline_after(time_limit), None
+    if not hasattr(source, "is_directed") and (isinstance(source, Scenario | Mapping) or looks_like_scenario(source)):
+        scenario = load(source)
+        graph, notes = Solver(scenario.internal, method, deadline=deadline).graph, scenario.notes
+        capacity = CapacityRegion(scenario, method=method)
+    else:
+        topology = from_networkx(source) if hasattr(source, "is_directed") else read_topology(source)
+        graph, notes = _as_conflict_graph(topology, method, share_of(deadline, 0.4)), topology.notes
+    sizes = np.diff(graph.class_starts).astype(float)
+    # The links of a class take turns, so a class needs its size times the rate.
+    frame = Program(graph, graph.membership, 0 * sizes, sparse.csr_array(sizes[:, None]), np.ones(1), np.ones(1))
+    answer = solve_program(frame.along(0 * sizes, sizes), deadline=deadline)
+    return Region(
+        links=len(graph.links),
+        conflicts=graph.conflicts,
+        independent_sets=graph.count_independent_sets(),
+        maximal_independent_sets=graph.count_independent_sets(maximal=True),
+        uniform_rate=answer.lower if answer.met else None,
+        lower=answer.lower,
+        upper=answer.upper,
+        method=graph.description,
+        notes=list(notes),
+        capacity=capacity,
+        _graph=graph,
+    )

@@ -1,0 +1,70 @@
+"""`simulate` and `limit_cycle`."""
+
+from contextlib import ExitStack
+from typing import cast
+
+from crnopt._deadlines import deadline_after
+from crnopt._errors import whole_number
+from crnopt._files import PathLike, atomic_writer
+from crnopt.models.cognitive.cycles import Cycle
+from crnopt.models.cognitive.results import Simulation
+from crnopt.models.interface import model_of
+from crnopt.scenario.loading import ScenarioLike, load
+from crnopt.scenario.scenario import Scenario
+from crnopt.simulation.driving import Progress, drive
+from crnopt.simulation.hooks import Controller, Scheduler
+from crnopt.simulation.run import Run
+
+BUDGET_SECONDS = 20.0  # for a run with no horizon
+OPTIMUM_SECONDS = 120.0  # for the optima that a run is compared with
+CYCLE_SLOTS = 50_000_000
+
+
+def horizon_and_seed(scenario: Scenario, slots: int | None, seed: int | None, budget: float) -> tuple[int | None, int]:
+    deadline_after(budget)
+    spec = scenario.internal.spec.control
+    horizon = spec.slots if slots is None else whole_number("slots", slots, 1)
+    return horizon, spec.seed if seed is None else whole_number("seed", seed, 0)
+
+
+def simulate(
+    scenario: ScenarioLike,
+    slots: int | None = None,
+    *,
+    seed: int | None = None,
+    start: str | None = None,
+    scheduler: str | Scheduler | None = None,
+    controller: Controller | None = None,
+    trace: PathLike | None = None,
+    as_printed: bool = False,
+    budget: float = BUDGET_SECONDS,
+    method: str = "auto",
+    progress: Progress | None = None,
+) -> Simulation:
+    """Run the paper's algorithm for `slots` slots, or until it settles or `budget` seconds pass.
+
+    `start` is "empty" or "optimum", for the queues that the optimum's prices imply; by default the scenario's [start].
+    `scheduler` is a name, or a function from a Slot to the transmissions to send. `controller` is a function that
+    overwrites a Slot's admissions. `trace` is a file for one JSON line a slot. `as_printed` runs CSMA and the reward
+    counter as the paper has them. `progress` is called now and then with the slots done and the horizon.
+    """
+    scenario = load(scenario)
+    slots, seed = horizon_and_seed(scenario, slots, seed, budget)
+    model = model_of(scenario, method, time_limit=OPTIMUM_SECONDS)
+    system = model.starting(model.system(model.scheduler_name(scheduler), as_printed), start)
+    optimum = model.optimum().optimum if controller or system.scheduler != "exact" else None
+    run = Run(system, seed, 0, controller, scheduler if callable(scheduler) else None)
+    with ExitStack() as files:
+        if trace is not None:
+            run.observers.append(system.trace.writer(files.enter_context(atomic_writer(trace))))
+        stopped = drive([run], slots, budget, 1, progress)
+    return cast(Simulation, model.reporter.simulations([run], stopped, optimum, model.notes)[0])
+
+
+def limit_cycle(scenario: ScenarioLike, *, max_slots: int = CYCLE_SLOTS) -> Cycle:
+    """The exact long-run throughput or utility and backlog, as fractions, of a backlogged system that cycles.
+
+    The elastic algorithm always does, and the inelastic one may when its utilities are linear. Raises LimitError when
+    the state has not repeated within `max_slots`.
+    """
+    return cast(Cycle, model_of(load(scenario)).cycle(whole_number("max_slots", max_slots, 1)))

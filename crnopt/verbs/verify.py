@@ -1,0 +1,105 @@
+"""`verify` and `assert_holds`."""
+
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+from typing import Any, cast
+
+from crnopt._errors import InputError, suggestion, whole_number
+from crnopt.checks.claims import Claim, as_claim
+from crnopt.checks.status import HOLDS, Check
+from crnopt.checks.trials import Plan, Trial, from_a_start_that_settles
+from crnopt.models.cognitive.results import Verdict
+from crnopt.models.interface import model_of
+from crnopt.scenario.loading import ScenarioLike, load
+from crnopt.simulation.driving import Progress, cores
+from crnopt.simulation.hooks import Controller, Scheduler
+from crnopt.simulation.system import EMPTY
+from crnopt.verbs.simulate import BUDGET_SECONDS, CYCLE_SLOTS, OPTIMUM_SECONDS, horizon_and_seed
+
+REPLICATIONS = 8
+
+
+def verify(
+    scenario: ScenarioLike,
+    slots: int | None = None,
+    *,
+    seed: int | None = None,
+    start: str | None = None,
+    as_printed: bool = False,
+    scheduler: str | Scheduler | None = None,
+    controller: Controller | None = None,
+    claims: Sequence[Claim | str] = (),
+    constants: Mapping[str, float] | None = None,
+    replications: int | None = None,
+    exact: bool = False,
+    budget: float = BUDGET_SECONDS,
+    max_slots: int | None = None,
+    time_limit: float = OPTIMUM_SECONDS,
+    method: str = "auto",
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Verdict:
+    """Compute the optimum, run the algorithm, and judge its proposition and theorem at the run's own horizon.
+
+    With no `slots` and no `start`, the run begins from the optimum's queues if one from empty would not settle.
+    `as_printed` judges the paper's own statements in place of the corrected ones. A `scheduler` or `controller` of your
+    own is held to the same theorem, with your `constants` ("B", "delta") if you give any, and to your `claims`.
+    A random system runs `replications` times, 8 by default, on `workers` threads. `exact` adds the long-run values of
+    limit_cycle. `max_slots` is a budget in slots, in place of seconds. `time_limit` is for the optima.
+    The other arguments are those of simulate.
+    """
+    scenario, parsed = load(scenario), [as_claim(claim) for claim in ([claims] if isinstance(claims, str) else claims)]
+    slots, seed = horizon_and_seed(scenario, slots, seed, budget)
+    model = model_of(scenario, method, time_limit=time_limit)
+    judge = model.judge(model.scheduler_name(scheduler), as_printed, constants)
+    own = scheduler if callable(scheduler) else None
+    if exact and controller:
+        raise InputError("exact long-run values need the paper's controller")
+    if exact:
+        judge.judge_limits(CYCLE_SLOTS)
+    plan = Plan(
+        judge=judge,
+        seed=seed,
+        replications=REPLICATIONS if replications is None else whole_number("replications", replications, 1),
+        controller=controller,
+        scheduler=own,
+        claims=parsed,
+        # A user's function may keep state, so it is never called from two threads.
+        threads=1 if own or controller else cores() if workers is None else whole_number("workers", workers, 1),
+        progress=progress,
+        max_slots=max_slots and whole_number("max_slots", max_slots, 1),
+    )
+    is_open = slots is None and start is None and judge.system.origin.start == EMPTY and judge.optimum is not None
+    if is_open and (warm := model.at_the_optimum(judge.system)):
+        return cast(Verdict, from_a_start_that_settles(plan, warm, budget))
+    return cast(Verdict, Trial(plan, model.starting(judge.system, start)).go(slots, budget).verdict())
+
+
+def _selected(verdict: Verdict, patterns: Sequence[str] | str) -> list[Check]:
+    """The checks whose ids match any of `patterns`, in which * stands for anything; all if there are none."""
+    patterns, ids = [patterns] if isinstance(patterns, str) else patterns, [check.id for check in verdict.checks]
+    for pattern in patterns:
+        if not any(fnmatchcase(id, pattern) for id in ids):
+            raise InputError(f"no check is called {pattern!r}; {suggestion(pattern, ids)}")
+    return [check for check in verdict.checks if not patterns or any(fnmatchcase(check.id, each) for each in patterns)]
+
+
+def assert_holds(
+    scenario: ScenarioLike,
+    slots: int | None = None,
+    *,
+    only: Sequence[str] | str = (),
+    informative: bool = False,
+    **options: Any,
+) -> Verdict:
+    """For a test suite: `verify`, and an AssertionError with its summary unless every check holds.
+
+    `only` picks checks by id, as in ["*.buffer", "claim.*"]. An inconclusive or inapplicable check does not hold.
+    With `informative`, the verdict must be so too.
+    """
+    __tracebackhide__ = True
+    verdict = verify(scenario, slots, **options)
+    failures = [f"{check.id} is {check.status}" for check in _selected(verdict, only) if check.status != HOLDS]
+    if failures := failures + (verdict.caveats if informative else []):
+        raise AssertionError(", ".join(failures) + f"\n\n{verdict}")
+    return verdict
