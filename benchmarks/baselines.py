@@ -13,7 +13,7 @@ from crnopt.scenario.scenario import Scenario
 
 
 def _conflict_graph(scenario: Scenario) -> networkx.Graph:
-    return networkx.from_scipy_sparse_array(scenario._conflicts)
+    return networkx.from_scipy_sparse_array(scenario.internal.conflicts)
 
 
 def highs_scheduler(scenario: Scenario) -> Callable[[np.ndarray], float]:
@@ -41,9 +41,9 @@ def matching_problem(scenario: Scenario, weights: np.ndarray) -> rustworkx.PyGra
     graph, numbers = rustworkx.PyGraph(multigraph=False), dict[str, int]()
     for link in np.argsort(weights):
         if weights[link] > 0:
-            for node in scenario._links[link][1:]:
+            for node in scenario.internal.links[link][1:]:
                 numbers[node] = numbers[node] if node in numbers else graph.add_node(node)
-            graph.add_edge(*(numbers[node] for node in scenario._links[link][1:]), round(weights[link] * 1e6))
+            graph.add_edge(*(numbers[node] for node in scenario.internal.links[link][1:]), round(weights[link] * 1e6))
     return graph
 
 
@@ -55,8 +55,10 @@ def optimum_by_enumeration(scenario: Scenario) -> float:
     schedules = list(networkx.find_cliques(networkx.complement(_conflict_graph(scenario))))
     starts = np.cumsum([0, *map(len, schedules)])
     service = sparse.csc_array((np.ones(starts[-1]), np.concatenate(schedules), starts))
-    primary = networkx.DiGraph([link[1:] for link in scenario._primary_links])
-    balance = networkx.incidence_matrix(primary, edgelist=[link[1:] for link in scenario._primary_links], oriented=True)
+    primary = networkx.DiGraph([link[1:] for link in scenario.internal.primary_links])
+    balance = networkx.incidence_matrix(
+        primary, edgelist=[link[1:] for link in scenario.internal.primary_links], oriented=True
+    )
     arriving = [(node == scenario.destination) - (node == scenario.source) for node in primary]
     shares, flows, rates = (
         cvxpy.Variable(n, nonneg=True) for n in (len(schedules), balance.shape[1], len(scenario.relays))
@@ -66,4 +68,4 @@ def optimum_by_enumeration(scenario: Scenario) -> float:
         cvxpy.hstack([flows, rates]) <= service @ shares,
         balance @ flows == scenario.min_rate * np.array(arriving),
     ]
-    return cvxpy.Problem(cvxpy.Maximize(np.array(scenario._weights) @ rates), constraints).solve("HIGHS")
+    return cvxpy.Problem(cvxpy.Maximize(np.array(scenario.internal.weights) @ rates), constraints).solve("HIGHS")

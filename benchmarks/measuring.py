@@ -78,13 +78,6 @@ def header(*cells: str) -> None:
     print("|---" * len(cells) + "|")
 
 
-def ratio_row(work: str, ours: float, baseline: float, least: float) -> None:
+def ratio_row(work: str, ours: float, baseline: float) -> None:
     ratio = baseline / ours
-    row(
-        work,
-        duration(ours),
-        duration(baseline),
-        f"{ratio:,.{2 if ratio < 10 else 0}f}×",
-        f"≥ {least:,g}×",
-        "yes" if ratio >= least else "**no**",
-    )
+    row(work, duration(ours), duration(baseline), f"{ratio:,.{2 if ratio < 10 else 0}f}×")

@@ -1,16 +1,16 @@
-"""The optimum against enumeration, whole commands against their limits, sweeps, and growth with the network."""
+"""The optimum against enumeration, whole commands, sweeps, and growth with the network."""
 
 import itertools
 import statistics
 import tempfile
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from baselines import optimum_by_enumeration
-from measuring import agree, command, duration, header, python, ratio_row, row, timed
+from measuring import Process, agree, command, duration, header, python, ratio_row, row, timed
 
 import crnopt
-from crnopt.optimum.optimizer import forget
 
 # From an independent solver: mesh100's optimum, and the clique relaxation's bounds for the other two.
 _KNOWN = {"mesh100": 24.16634147, "mesh200": 43.6513, "grid10": 37.4406}
@@ -23,7 +23,7 @@ def _generated(kind: str, size: int, k: int = 2, **more: float) -> crnopt.Scenar
 
 
 def ratios() -> None:
-    header("Work; baseline", "crnopt", "Baseline", "Ratio", "Target", "Met")
+    header("Work; baseline", "crnopt", "Baseline", "Ratio")
     for size in itertools.count(22):  # until the baseline takes over ten seconds
         scenario = _generated("line", size).replace({"secondary.utility": {"kind": "linear"}})
         baseline, optimum = timed(partial(optimum_by_enumeration, scenario))
@@ -31,65 +31,48 @@ def ratios() -> None:
             break
     seconds = []
     for _ in range(5):
-        forget()
-        elapsed, solution = timed(lambda: crnopt.solve(scenario))
+        elapsed, solution = timed(partial(crnopt.solve, crnopt.Scenario(scenario.to_dict())))  # which shares nothing
         agree(solution.optimum, optimum, 1e-5)
         seconds.append(elapsed)
     ratio_row(
-        f"`solve`, line of {size}, 2-hop; networkx and cvxpy for ε = 0 alone", statistics.median(seconds), baseline, 100
+        f"`solve`, line of {size}, 2-hop; networkx and cvxpy for ε = 0 alone", statistics.median(seconds), baseline
     )
     grid = {"V": [100, 200, 500, 1000], "buffer": [1002, 2002]}
     crnopt.verify("example:mesh50-inelastic", 10)
     sweeps = [timed(lambda n=n: crnopt.sweep("example:mesh50-inelastic", grid, slots=10**6, workers=n)) for n in (1, 2)]
     if sweeps[0][1].rows != sweeps[1][1].rows:
         raise SystemExit("the sweep's rows depend on the number of workers")
-    ratio_row("`sweep`, 8 points on mesh50, two workers; one worker", sweeps[1][0], sweeps[0][0], 1.7)
+    ratio_row("`sweep`, 8 points on mesh50, two workers; one worker", sweeps[1][0], sweeps[0][0])
 
 
 def commands() -> None:
-    header("Whole process", "Time", "Over importing numpy", "Memory", "Target", "Met")
+    header("Whole process", "Time", "Over importing numpy", "Memory")
     floor = statistics.median(python("-c", "import numpy").seconds for _ in range(5))
 
-    def limit_row(work: str, limit: float, *arguments: str, repeats: int = 5, **environment: str) -> dict:
-        process = sorted((command(*arguments, **environment) for _ in range(repeats)), key=lambda each: each.seconds)[
-            repeats // 2
-        ]
-        row(
-            work,
-            duration(process.seconds),
-            f"{process.seconds / floor:.3g}×",
-            f"{process.megabytes:.0f} MB",
-            f"< {limit:g} s",
-            "yes" if process.seconds < limit else "**no**",
-        )
+    def process_row(work: str, process: Process) -> Any:
+        row(work, duration(process.seconds), f"{process.seconds / floor:.3g}×", f"{process.megabytes:.0f} MB")
         return process.result
 
-    limit_row("`--help`", 0.3, "--help")
+    def median(*arguments: str) -> Process:
+        return sorted((command(*arguments) for _ in range(5)), key=lambda each: each.seconds)[2]
+
+    process_row("`--help`", median("--help"))
     small = ("verify", "example:line-inelastic", "--json")
-    agree(limit_row("`verify` line-inelastic", 3, *small)["settled_objective"], 0.94000726, 1e-3)
+    agree(process_row("`verify` line-inelastic", median(*small))["settled_objective"], 0.94000726, 1e-3)
     with tempfile.TemporaryDirectory() as empty:
-        limit_row("the same, empty compile cache", 25, *small, repeats=1, NUMBA_CACHE_DIR=empty)
-    agree(limit_row("`solve` mesh100", 3, "solve", "example:mesh100-inelastic", "--json")["optimum"], _KNOWN["mesh100"])
+        process_row("the same, empty compile cache", command(*small, NUMBA_CACHE_DIR=empty))
+    result = process_row("`solve` mesh100", median("solve", "example:mesh100-inelastic", "--json"))
+    agree(result["optimum"], _KNOWN["mesh100"])
     for name in ("mesh200", "grid10"):
-        result = limit_row(
-            f"`solve` {name}, both programs and ε_max", 50, "solve", f"example:{name}-inelastic", "--json", repeats=1
-        )
+        process = command("solve", f"example:{name}-inelastic", "--json")
+        result = process_row(f"`solve` {name}, both programs and ε_max", process)
         agree(result["lower"], result["upper"])
         agree(result["lower_epsilon"], result["upper_epsilon"])
         agree(min(result["upper"], _KNOWN[name]), result["upper"])
     runs = {power: command("simulate", "example:line-inelastic", "--slots", f"1e{power}", "--json") for power in (7, 8)}
     agree(runs[8].result["settled"]["objective"], 0.94000726, 1e-4)
     growth = runs[8].result["seconds"] / runs[7].result["seconds"]
-    work = f"`simulate` 10⁸ slots; its loop took {growth:.1f}× that of 10⁷"
-    met = "yes" if runs[8].megabytes < 500 and growth < 12 else "**no**"
-    row(
-        work,
-        duration(runs[8].seconds),
-        f"{runs[8].seconds / floor:.3g}×",
-        f"{runs[8].megabytes:.0f} MB",
-        "< 500 MB, linear",
-        met,
-    )
+    process_row(f"`simulate` 10⁸ slots; its loop took {growth:.1f}× that of 10⁷", runs[8])
 
 
 def growth() -> None:

@@ -7,6 +7,7 @@ import argparse
 import platform
 from pathlib import Path
 
+import earlier
 import programs
 import slots
 import verdicts
@@ -35,13 +36,14 @@ def _meshes(*sizes: int) -> dict[str, crnopt.Scenario]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="slots, profile, ratios, commands, verdicts or growth; all by default")
+    parser.add_argument("parts", nargs="*", help="slots, earlier, ratios, commands, verdicts or growth; all by default")
     parser.add_argument("--intel-lab", type=Path, help="the Intel Berkeley lab's mote_locs.txt")
     parser.add_argument("--ninux", type=Path, help="the Ninux Roma community network, as NetJSON")
+    parser.add_argument("--commit", default="180713f", help="the earlier commit to compare with")
     arguments = parser.parse_args()
     parts = {
         "slots": lambda: slots.measure(_meshes(20, 50, 100) | _real_networks(arguments.intel_lab)),
-        "profile": slots.profile,
+        "earlier": lambda: earlier.slots(arguments.commit),
         "ratios": programs.ratios,
         "commands": programs.commands,
         "verdicts": lambda: verdicts.measure(_real_networks(arguments.intel_lab, arguments.ninux) | _meshes(100)),

@@ -8,24 +8,22 @@ import numba
 import numpy as np
 import rustworkx
 from baselines import highs_scheduler, matching_problem
-from measuring import agree, duration, header, median_seconds, ratio_row, row, timed
+from measuring import agree, header, median_seconds, ratio_row, timed
 
 import crnopt
-from crnopt.optimum.optimizer import Optimizer
+from crnopt.models.inelastic.twin import InelasticTwin
+from crnopt.models.interface import model_of
 from crnopt.scenario.scenario import Scenario
 from crnopt.schedules.circuit import heaviest_set
 from crnopt.schedules.exact import Chooser, heaviest_weight
 from crnopt.simulation.driving import drive
-from crnopt.simulation.packets import FOLLOWING
 from crnopt.simulation.run import Run
-from crnopt.simulation.twin import InelasticTwin
-from crnopt.theorems.control import choose_system
 
 SLOTS = 1_000_000
 
 
 def _run(scenario: Scenario) -> Run:
-    return Run(choose_system(Optimizer(scenario), None, False, []))
+    return Run(model_of(scenario).system("exact"))
 
 
 def _slot_seconds(scenario: Scenario, slots: int = SLOTS) -> float:
@@ -65,7 +63,7 @@ def _against_highs(name: str, scenario: Scenario) -> None:
         elapsed, best = timed(partial(heaviest, weights))
         agree(scheduled, best)
         seconds.append(elapsed)
-    ratio_row(f"whole slot, {name}; one HiGHS schedule", _slot_seconds(scenario), statistics.mean(seconds), 2000)
+    ratio_row(f"whole slot, {name}; one HiGHS schedule", _slot_seconds(scenario), statistics.mean(seconds))
 
 
 def _against_matching(name: str, scenario: Scenario) -> None:
@@ -79,7 +77,7 @@ def _against_matching(name: str, scenario: Scenario) -> None:
         elapsed, matching = timed(partial(rustworkx.max_weight_matching, graph, weight_fn=int))
         agree(totals[slot], sum(graph.get_edge_data(*pair) for pair in matching) / 1e6)
         seconds.append(elapsed)
-    ratio_row(f"one schedule, {name} node-exclusive; rustworkx", ours, statistics.mean(seconds), 30)
+    ratio_row(f"one schedule, {name} node-exclusive; rustworkx", ours, statistics.mean(seconds))
 
 
 def _against_bare_pass(scenario: Scenario) -> None:
@@ -87,15 +85,7 @@ def _against_bare_pass(scenario: Scenario) -> None:
     weights, _ = _weights_along(run, SLOTS // 2 + np.arange(500))
     leaves = np.array([run.system.graph.class_weights(each)[0] for each in weights])
     bare = median_seconds(lambda: _pass_each(run.machine.chooser, leaves), 201) / len(leaves)
-    whole = _slot_seconds(scenario)
-    row(
-        "whole slot, mesh100; bare circuit pass",
-        duration(whole),
-        duration(bare),
-        f"{whole / bare:.2f}× slower",
-        "≤ 3×",
-        "yes" if whole <= 3 * bare else "**no**",
-    )
+    ratio_row("whole slot, mesh100; bare circuit pass", _slot_seconds(scenario), bare)
 
 
 def _against_twin() -> None:
@@ -107,29 +97,11 @@ def _against_twin() -> None:
         agree(crnopt.simulate(scenario, slots).whole_run.primary_admitted, admitted / slots, 1e-12)
         ours.append(crnopt.simulate(scenario, 10 * SLOTS).seconds / (10 * SLOTS))
         theirs.append(elapsed / slots)
-    ratio_row("whole slot, line-inelastic; plain twin", statistics.median(ours), statistics.median(theirs), 300)
-
-
-def profile() -> None:
-    """Where line-inelastic's slot goes: the loop as it is, without following packets, and its scheduling alone."""
-    scenario, times = crnopt.load("example:line-inelastic"), dict[str, list[float]]()
-    weights, _ = _weights_along(run := _run(scenario), SLOTS // 2 + np.arange(2000))
-    weights = np.tile(weights, (50, 1))
-    for _ in range(7):
-        for part, following in (("whole slot", 1), ("without packets' time stamps", 0)):
-            run = _run(scenario)
-            run.machine.packets.books[FOLLOWING] = following
-            drive([run], 3 * SLOTS, 1, 1)
-            times.setdefault(part, []).append(run.seconds / run.slots)
-        alone = median_seconds(partial(_schedule_each, run.machine.chooser, weights, np.zeros(len(weights))))
-        times.setdefault("the exact schedule alone", []).append(alone / len(weights))
-    header("Part of a slot, line-inelastic", "Median", "Fastest")
-    for part, seconds in times.items():
-        row(part, duration(statistics.median(seconds)), duration(min(seconds)))
+    ratio_row("whole slot, line-inelastic; plain twin", statistics.median(ours), statistics.median(theirs))
 
 
 def measure(networks: Mapping[str, Scenario]) -> None:
-    header("Work; baseline", "crnopt", "Baseline", "Ratio", "Target", "Met")
+    header("Work; baseline", "crnopt", "Baseline", "Ratio")
     for compare in (_against_highs, _against_matching):
         for name, scenario in networks.items():
             compare(name, scenario)
