@@ -8,7 +8,7 @@ from typing import Any
 
 import numba
 
-_TESTED = {"0.68"}
+_TESTED = {f"0.{minor}" for minor in range(61, 69)}
 IS_TESTED = ".".join(numba.__version__.split(".")[:2]) in _TESTED
 
 # Counting references to arrays would cost more than a small slot does.
