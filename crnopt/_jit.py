@@ -64,13 +64,20 @@ def inlined(function: F) -> F:
     return register_jitable(**_INLINED)(function)
 
 
-def method(name: str) -> Callable[..., Any]:
+def _nothing(owner: Any) -> None:
+    pass
+
+
+def method(name: str, optional: bool = False) -> Callable[..., Any]:
     """A step that calls the method `name` of a NamedTuple: how the engine's kernels reach a model's code at no cost."""
 
-    def call(owner: Any, *arguments: Any) -> Any:
-        return getattr(owner, name)(*arguments)
+    def found(kind: type) -> Any:
+        return getattr(kind, name, _nothing) if optional else getattr(kind, name)
 
-    overload(call, jit_options=_INLINED, strict=False)(lambda owner, *_: getattr(owner.instance_class, name))
+    def call(owner: Any, *arguments: Any) -> Any:
+        return found(type(owner))(owner, *arguments)
+
+    overload(call, jit_options=_INLINED, strict=False)(lambda owner, *_: found(owner.instance_class))
     return call
 
 

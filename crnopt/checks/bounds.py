@@ -24,7 +24,7 @@ _BROKEN = {
 
 
 def _noise(runs: Runs, samples: Sequence[float]) -> float:
-    return half_width(samples) if runs[0].system.instance.traffic else 0.0
+    return half_width(samples) if runs[0].system.traffic else 0.0
 
 
 def _finished(check: Check, noise: float, doubt: float) -> Check:

@@ -69,7 +69,7 @@ class _History:
 
 def judge_trace(judge: Judge, records: Records) -> BaseVerdict:
     system = judge.system
-    sources = list(map(ArrivalAudit, system.instance.traffic, (field for field, _ in system.stream_labels())))
+    sources = list(map(ArrivalAudit, system.traffic, (field for field, _ in system.stream_labels())))
     inspector, history = None, _History(system.layout.width)
     for frames in _pieces(system, records, sources):
         inspector = inspector or judge.inspector(_beginning_at(system, frames[0], judge.notes))

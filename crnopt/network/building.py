@@ -1,7 +1,9 @@
 """The network that a scenario means: the part connected to its sources, with each link once."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +47,19 @@ class Network:
         if self.aliases.get(name, name) in self.left_out:
             raise InputError(f"the node {name!r} is not connected to the source")
         return _named(name, self.nodes, self.aliases)
+
+    def path_named(self, names: Sequence[str], ends: Arc, arcs: set[Arc]) -> tuple[str, ...]:
+        """The user's route, once it is seen to join `ends` over `arcs` without a loop."""
+        path = tuple(map(self.named, names))
+        if (path[0], path[-1]) != ends:
+            raise InputError(f"expected a path from {ends[0]!r} to {ends[1]!r}, got {path[0]!r} to {path[-1]!r}")
+        if len(set(path)) < len(path):
+            raise InputError(f"the route loops: it visits {Counter(path).most_common(1)[0][0]!r} twice")
+        for sender, receiver in pairwise(path):
+            if (sender, receiver) not in arcs:
+                advice = suggestion(receiver, [b for a, b in self.arcs if a == sender])
+                raise InputError(f"there is no link from {sender!r} to {receiver!r}; {advice}")
+        return path
 
     def link_named(self, name: str) -> str:
         """A link's name with its ends under their own names, not their labels."""

@@ -46,7 +46,7 @@ def _bounded_product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.
     return left @ right
 
 
-def _explicit(spec: InterferenceSpec, network: Network, links: Sequence[Link]) -> sparse.csr_array:
+def listed_conflicts(spec: InterferenceSpec, network: Network, links: Sequence[Link]) -> sparse.csr_array:
     index = {link.name: number for number, link in enumerate(links)}
     known = {f"{a}->{b}" for a, b in network.arcs} | {f"{a}->{a}'" for a in network.nodes} if spec.conflicts else set()
     pairs = []
@@ -109,7 +109,7 @@ def conflict_matrix(spec: InterferenceSpec, network: Network, links: Sequence[Li
             raise LimitError(
                 f"too many conflicts: the limit is {_limits.CONFLICTS:,}, and this has about {estimate:,.0f}"
             )
-    listed = _explicit(spec, network, links)
+    listed = listed_conflicts(spec, network, links)
     conflicts = (conflicts_of(slice(None)) + listed + listed.T).tocsr()
     conflicts.setdiag(False)
     conflicts.eliminate_zeros()

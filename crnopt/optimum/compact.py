@@ -36,7 +36,7 @@ def hull_of(graph: ConflictGraph) -> Hull:
     return Hull(sparse.csr_array(np.ones((1, listed.shape[0]))), np.ones(1), listed.T.tocsr(), decompose)
 
 
-def _link_schedules(
+def link_schedules(
     graph: ConflictGraph, flows: np.ndarray, class_sets: Iterable[tuple[float, list[int]]]
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """Hand each class's time to its links in turn, splitting a share where a link has had its flow."""
@@ -79,7 +79,7 @@ def _run_refining(master: Master, deadline: float, finest: float) -> np.ndarray 
 def _answer(
     program: Program, hull: Hull, rates: np.ndarray, flows: np.ndarray, mix: np.ndarray, prices: tuple[np.ndarray, ...]
 ) -> tuple[Plan | None, Bound]:
-    shares, schedules = _link_schedules(program.graph, flows / program.scale, hull.decompose(mix))
+    shares, schedules = link_schedules(program.graph, flows / program.scale, hull.decompose(mix))
     heaviest = program.graph.heaviest(program.pricing @ prices[0])[1]
     return program.plan(rates, flows, shares, schedules), program.bound(prices[0], prices[1], heaviest)
 

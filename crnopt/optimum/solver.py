@@ -3,7 +3,8 @@
 import copy
 import hashlib
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from crnopt._errors import one_of
 from crnopt.optimum.answer import SOLVERS, TOLERANCE, Answer, is_small, solve_program
 from crnopt.optimum.program import Mix, Program
 from crnopt.scenario.instance import Instance
+from crnopt.schedules.additive import AdditiveGraph
 from crnopt.schedules.graph import ConflictGraph
 
 _KEPT_GRAPHS, _KEPT_ANSWERS = 8, 64
+T = TypeVar("T")
 
 
 def _digest(*parts: Any) -> str:
@@ -27,10 +30,12 @@ def _digest(*parts: Any) -> str:
 
 
 def _conflict_graph(instance: Instance, method: str, deadline: float) -> ConflictGraph:
-    interference, ends = instance.spec.interference, None
+    interference, names, ends = instance.spec.interference, [use.name for use in instance.uses], None
+    if instance.additive:
+        return AdditiveGraph(names, instance.conflicts, *instance.additive, method)
     if interference.model == "k-hop" and interference.k == 1 and not interference.conflicts:
-        ends = np.unique([link[1:] for link in instance.links], return_inverse=True)[1].reshape(-1, 2)
-    return ConflictGraph(instance.link_names, instance.conflicts, ends, method, deadline)
+        ends = np.unique([use[1:] for use in instance.uses], return_inverse=True)[1].reshape(-1, 2)
+    return ConflictGraph(names, instance.conflicts, ends, method, deadline)
 
 
 class Solver:
@@ -39,8 +44,10 @@ class Solver:
     def __init__(
         self, instance: Instance, method: str = "auto", solver: str = "auto", deadline: float = math.inf
     ) -> None:
-        self.deadline, self._name, self._memo = deadline, one_of("solver", solver, SOLVERS), instance.memo
-        self._graph_key = _digest(instance.links, instance.conflicts, instance.spec.interference, method)
+        self.deadline, self.name, self._memo = deadline, one_of("solver", solver, SOLVERS), instance.memo
+        self._graph_key = _digest(
+            instance.uses, instance.conflicts, instance.spec.interference, method, *(instance.additive or ())
+        )
         self.graph = self._memo.get(
             "graphs",
             _KEPT_GRAPHS,
@@ -48,7 +55,7 @@ class Solver:
             lambda: _conflict_graph(instance, method, share_of(deadline, 0.4)),
             lambda graph: graph.is_settled,
         )
-        self._solved: dict[tuple[float, str], Answer] = {}
+        self._solved: dict[tuple[float, str], Any] = {}
 
     def until(self, deadline: float) -> "Solver":
         other = copy.copy(self)
@@ -61,13 +68,15 @@ class Solver:
         """`starts` are time-sharings to begin from, and `share` is how much of the time left this may take."""
         numbers = (program.base, program.load, program.caps, program.weights, program.limits, program.room)
         tolerance = TOLERANCE if is_small(self.graph) else tolerance  # a small LP is exact at no further cost
-        key = _digest(self._graph_key, self._name, tolerance, program.effect, program.utility, program.scale, *numbers)
+        return self.once(
+            (tolerance, program.effect, program.utility, program.scale, *numbers),
+            lambda: solve_program(program, starts, self.name, share_of(self.deadline, share), tolerance),
+            lambda answer: answer.met,
+        )
+
+    def once(self, question: tuple[Any, ...], answer: Callable[[], T], is_final: Callable[[T], bool]) -> T:
+        """The answer on this graph. Other scenarios get it only if it `is_final`: no more time could improve it."""
+        key = _digest(self._graph_key, self.name, *question)
         if (self.deadline, key) not in self._solved:
-            self._solved[self.deadline, key] = self._memo.get(
-                "answers",
-                _KEPT_ANSWERS,
-                key,
-                lambda: solve_program(program, starts, self._name, share_of(self.deadline, share), tolerance),
-                lambda answer: answer.met,
-            )
+            self._solved[self.deadline, key] = self._memo.get("answers", _KEPT_ANSWERS, key, answer, is_final)
         return self._solved[self.deadline, key]

@@ -8,6 +8,9 @@ from typing import Any, ClassVar, NamedTuple
 from crnopt._memo import Memo
 from crnopt.network.building import Ends, Network, build_network, load_topology, require_known_units
 from crnopt.network.interference import Link, conflict_matrix
+from crnopt.network.rates import unused_rates
+from crnopt.network.sinr import Additive
+from crnopt.network.topology import Topology
 from crnopt.scenario.keys import FORMAT, ScenarioSpec
 from crnopt.scenario.traffic import Traffic
 
@@ -32,6 +35,7 @@ class Instance(ABC):
         self.document, self.spec, self.name = document, document.spec, document.name
         self.notes: list[str] = []
         self.traffic: list[Traffic] = []  # the sources of random arrivals
+        self.additive: Additive | None = None  # among the uses, where interference adds up
         self.memo = Memo()
 
     @staticmethod
@@ -44,11 +48,18 @@ class Instance(ABC):
         if self.spec.interference.range is not None:
             require_known_units(topology, self.spec.interference.range)
         self.network, self.notes = build_network(self.spec.network, topology, ends), topology.notes
+        self.read_rates(topology)
         return self.network
 
+    def read_rates(self, topology: Topology) -> None:
+        """By default every link carries one packet a slot."""
+        for attribute in unused_rates(topology, self.spec.network.filter):
+            self.notes.append(f"the links' {attribute!r} is not used: in this model each carries one packet a slot")
+
     def use_links(self, links: Sequence[Link]) -> None:
+        """`uses` are what is scheduled, and `conflicts` is among them: by default, the links themselves."""
         self.links, self.link_names = list(links), tuple(link.name for link in links)
-        self.conflicts = conflict_matrix(self.spec.interference, self.network, links)
+        self.uses, self.conflicts = self.links, conflict_matrix(self.spec.interference, self.network, links)
 
     def saved(self) -> dict[str, Any]:
         """The keys, with every file, generator and search replaced by its outcome."""

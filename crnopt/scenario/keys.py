@@ -25,7 +25,7 @@ class UtilitySpec(Section):
 
     @model_validator(mode="after")
     def _keys_fit_kind(self) -> Self:
-        needed = {"linear": set(), "log": set(), "alpha-fair": {"alpha"}, "table": {"points"}}
+        needed: dict[str, set[str]] = {self.kind: set(), "alpha-fair": {"alpha"}, "table": {"points"}}
         self._require_keys("kind", needed, {"weight"})
         if self.points is not None:
             require_concave(self.points)

@@ -19,12 +19,13 @@ class Utility:
     """weight · ((1 + r)^(1 − alpha) − 1) / (1 − alpha), or weight times the broken line through `points`.
 
     alpha = 0 is linear and alpha = 1 is log(1 + r). The shift by 1 keeps g(0) = 0 and the slope finite, as the paper
-    assumes. A broken line goes on with its last slope.
+    assumes. With `shift` 0 and alpha = 1 it is log r. A broken line goes on with its last slope.
     """
 
     weight: float = 1.0
     alpha: float = 0.0
     points: tuple[tuple[float, float], ...] = ()
+    shift: float = 1.0
 
     @property
     def is_linear(self) -> bool:
@@ -46,6 +47,9 @@ class Utility:
             rates, values, slopes = self.table
             piece = np.maximum(np.searchsorted(rates, r, side="right") - 1, 0)
             return self.weight * (values[piece] + slopes[piece] * (r - rates[piece]))
+        if not self.shift:
+            with np.errstate(divide="ignore"):
+                return self.weight * np.log(r)
         if self.alpha in (0, 1):
             return self.weight * (np.log1p(r) if self.alpha else r)
         return self.weight * np.expm1((1 - self.alpha) * np.log1p(r)) / (1 - self.alpha)
@@ -56,7 +60,8 @@ class Utility:
         if self.points:
             rates, _, slopes = self.table
             return self.weight * slopes[np.maximum(np.searchsorted(rates, r, side="right") - 1, 0)]
-        return self.weight * (1 + r) ** -self.alpha
+        with np.errstate(divide="ignore"):
+            return self.weight * (self.shift + r) ** -self.alpha
 
     def demand(self, price: ArrayLike, cap: ArrayLike) -> Any:
         """The least r in [0, cap] that maximises g(r) − price · r."""
@@ -67,7 +72,7 @@ class Utility:
         if self.alpha == 0:
             return np.where(p < self.weight, cap, 0.0)
         with np.errstate(divide="ignore", over="ignore"):
-            return np.clip((self.weight / np.maximum(p, 0.0)) ** (1 / self.alpha) - 1, 0.0, cap)
+            return np.clip((self.weight / np.maximum(p, 0.0)) ** (1 / self.alpha) - self.shift, 0.0, cap)
 
     def inverse(self, value: float) -> float:
         """The rate that is worth `value`; infinite when none is."""

@@ -29,6 +29,8 @@ class ConflictGraph:
     `ends` gives each link's two nodes when sharing a node is the only cause of conflict.
     """
 
+    harm = np.zeros((0, 0))  # where interference adds up; see AdditiveGraph
+
     def __init__(
         self,
         links: Sequence[str],
@@ -42,16 +44,19 @@ class ConflictGraph:
         self._hurried = False
         if self._wanted == "matching" and ends is None:
             raise InputError("the method 'matching' needs node-exclusive interference with no further conflicts")
-        closed = (adjacency + sparse.eye_array(len(links), dtype=bool, format="csr")).tocsr()
-        closed.sort_indices()
-        numbers: dict[bytes, int] = {}
-        rows = np.split(closed.indices, closed.indptr[1:-1])
-        self.class_of = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in rows])
-        self.classes = len(numbers)
+        self.class_of = self._class_numbers()
+        self.classes = int(self.class_of.max()) + 1
         self.by_class = np.argsort(self.class_of, kind="stable")
         self.class_starts = np.searchsorted(self.class_of[self.by_class], np.arange(self.classes + 1))
         leaders = self.by_class[self.class_starts[:-1]]
         self.class_adjacency: sparse.csr_array = adjacency[leaders][:, leaders]
+
+    def _class_numbers(self) -> np.ndarray:
+        closed = (self.adjacency + sparse.eye_array(len(self.links), dtype=bool, format="csr")).tocsr()
+        closed.sort_indices()
+        numbers: dict[bytes, int] = {}
+        rows = np.split(closed.indices, closed.indptr[1:-1])
+        return np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in rows])
 
     @property
     def conflicts(self) -> int:
@@ -171,6 +176,10 @@ class ConflictGraph:
             if clash := taken.intersection([link, *indices[indptr[link] : indptr[link + 1]].tolist()]):
                 return min(clash), link
             taken.add(link)
+        return None
+
+    def first_drowned(self, links: Sequence[int] | np.ndarray) -> int | None:
+        """One of `links` that the others together harm too much, if there is any."""
         return None
 
     def turns(self, links: Sequence[int]) -> list[np.ndarray]:

@@ -35,10 +35,14 @@ class Contention(NamedTuple):
     degree: np.ndarray
     logs: np.ndarray
     chosen: np.ndarray
+    harm: np.ndarray
+    suffered: np.ndarray
 
 
 def make_contention(graph: ConflictGraph, name: str, alpha: float = 1.0, idle_fugacity: float = 0.0) -> Contention:
     kind, links = HEURISTICS.index(name), len(graph.links)
+    if graph.harm.size and kind != GREEDY and not (kind == CSMA and graph.circuit):
+        raise InputError(f"the scheduler {name!r} needs a conflict graph, and here interference adds up; use 'greedy'")
     if kind == CSMA and not graph.circuit:
         raise InputError("the scheduler 'csma' samples from the circuit, and this network has none; use 'csma-chain'")
     nodes = graph.circuit.nodes if graph.circuit else np.zeros((0, 3), np.uint32)
@@ -56,6 +60,8 @@ def make_contention(graph: ConflictGraph, name: str, alpha: float = 1.0, idle_fu
         np.zeros(links, np.int64),
         np.zeros(FIRST_LEAF + graph.classes + len(nodes)),
         np.zeros(graph.classes + 1, np.int64),
+        graph.harm,
+        np.zeros(len(graph.harm)),
     )
 
 
@@ -73,6 +79,17 @@ def _close(c: Contention, link: int) -> None:
 
 
 @inlined
+def _is_borne(c: Contention, link: int) -> bool:
+    """Where interference adds up: whether the link fits among those sending. If so, its harm is counted."""
+    for other in range(c.suffered.size):
+        if (c.sending[other] or other == link) and c.suffered[other] + c.harm[link, other] > 1:
+            return False
+    for other in range(c.suffered.size):
+        c.suffered[other] += c.harm[link, other]
+    return True
+
+
+@inlined
 def _greedy(c: Contention) -> None:
     """Greedy takes the heaviest link, GWMIN the best w / (d + 1), and GWMAX drops the least w / (d (d + 1)).
 
@@ -81,6 +98,8 @@ def _greedy(c: Contention) -> None:
     links = c.weights.size
     for link in range(links):
         c.open[link], c.sending[link], c.degree[link] = c.weights[link] > 0, False, 0
+    for link in range(c.suffered.size):
+        c.suffered[link] = 0.0
     for link in range(links if c.kind != GREEDY else 0):
         if c.open[link]:
             for other in c.indices[c.indptr[link] : c.indptr[link + 1]]:
@@ -96,7 +115,7 @@ def _greedy(c: Contention) -> None:
         if pick < 0:
             break
         _close(c, pick)
-        if c.kind != GWMAX:
+        if c.kind != GWMAX and _is_borne(c, pick):
             c.sending[pick] = True
             for other in c.indices[c.indptr[pick] : c.indptr[pick + 1]]:
                 if c.open[other]:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from crnopt._jit import kernel
+from crnopt.schedules.additive import AdditiveGraph
 from crnopt.schedules.builder import FIRST_LEAF, NOTHING
 from crnopt.schedules.circuit import Circuit, heaviest_set
 from crnopt.schedules.graph import ConflictGraph
@@ -61,6 +62,8 @@ class Pricer:
         class_weights, best_link = graph.class_weights(weights)
         if self._part:
             return np.sort(best_link[self._part.heaviest(class_weights)])
+        if isinstance(graph, AdditiveGraph):
+            return np.sort(graph.heavy(weights))
         if graph.method != "search":
             return np.sort(best_link[graph.heaviest_classes(class_weights)[0]])
         adjacency = graph.class_adjacency

@@ -5,8 +5,11 @@ It is compiled once for each class of algorithm: a NamedTuple that holds views o
     decide()            fill in the slot's decisions, all but the schedule
     weigh(weights)      give each transmission its weight
     estimate(weights)   the same as a cheaper scheduler knows them; called first, and only for one
+    dispatch()          optional: the schedule is final, so say what each of its transmissions carries
     commit()            the decisions are final, and recorded: note what follows from them
     update()            the links have sent and the admitted packets have joined U: update every other queue
+
+What is sent is moved by the system's *ledger*, a NamedTuple like packets.Packets, which also follows its delay.
 """
 
 from collections.abc import Callable
@@ -19,13 +22,13 @@ from crnopt.schedules.exact import Chooser, choose_heaviest, heaviest_weight
 from crnopt.schedules.heuristics import Contention, contend
 from crnopt.simulation.frame import SLOT, Core
 from crnopt.simulation.hooks import Hooks, is_broken, show
-from crnopt.simulation.packets import FOLLOWING, SPARE_COUNT, Packets, count_delay, join, leave
 from crnopt.simulation.rules import has_conflict
 from crnopt.simulation.system import Plumbing
 
 DONE, POOL_FULL, CALLBACK_FAILED, REFUSED = range(4)
 ACHIEVED, HEAVIEST = range(2)
 decide, weigh, estimate, commit, update = map(method, ("decide", "weigh", "estimate", "commit", "update"))
+dispatch, lacks_room, move = method("dispatch", optional=True), method("lacks_room"), method("move")
 
 
 class Tally(NamedTuple):
@@ -51,7 +54,7 @@ class Inexact(NamedTuple):
 class Machine(NamedTuple):
     plumbing: Plumbing
     chooser: Chooser
-    packets: Packets
+    packets: Any  # the ledger
     tally: Tally
     frame: np.ndarray
     core: Core
@@ -89,44 +92,6 @@ def _compare_with_heaviest(m: Machine, p: Core) -> bool:
 
 
 @inlined
-def _serve(m: Machine, p: Core, slot: int) -> None:
-    """No node both sends and receives in a slot, so the transmissions can be applied one by one."""
-    w, tally, packets = m.plumbing, m.tally, m.packets
-    hops, destination = np.uint64(w.sender.size), np.uint64(p.U.size - 1)
-    for place in range(np.uint64(1), np.uint64(int(p.schedule[0]) + 1)):
-        transmission = np.uint64(int(p.schedule[place]))
-        if transmission >= hops:
-            backlog = p.Q[transmission - hops]
-            amount = backlog if backlog < 1 else 1.0
-            p.Q[transmission - hops] = backlog - amount
-            tally.carried[transmission] += amount
-            continue
-        sender, receiver = w.sender[transmission], w.receiver[transmission]
-        if p.U[sender] > 0:
-            p.U[sender] -= 1
-            tally.carried[transmission] += 1
-            born = leave(packets, sender) if packets.books[FOLLOWING] else slot
-            if receiver == destination:
-                tally.delivered[w.source_of[sender]] += 1
-                tally.delays[w.source_of[sender]] += slot - born
-                tally.inherited[0] += born < 0
-                count_delay(packets, slot - born)
-            else:
-                p.U[receiver] += 1
-                if packets.books[FOLLOWING]:
-                    join(packets, receiver, born, 1)
-
-
-@inlined
-def _admit(m: Machine, p: Core, slot: int) -> None:
-    for source in range(np.uint64(p.admitted.size)):
-        if p.admitted[source] > 0:
-            p.U[m.plumbing.entry[source]] += p.admitted[source]
-            if m.packets.books[FOLLOWING]:
-                join(m.packets, m.plumbing.entry[source], slot, int(p.admitted[source]))
-
-
-@inlined
 def copy_into(target: np.ndarray, source: np.ndarray) -> None:
     for place in range(np.uint64(source.size)):
         target[place] = source[place]
@@ -153,7 +118,7 @@ def advance(
     next_snapshot = (first // stride + 1) * stride
     for step in range(steps):
         slot = first + step
-        if m.packets.books[SPARE_COUNT] < p.schedule.size + p.admitted.size and m.packets.books[FOLLOWING]:
+        if lacks_room(m.packets, p):
             return POOL_FULL
         for stream in range(np.uint64(p.arrived.size)):
             p.arrived[stream] = arrivals[step, stream]
@@ -182,6 +147,7 @@ def advance(
             weigh(algorithm, m.weights)  # compiled user code could have changed them
             if not _compare_with_heaviest(m, p):
                 return CALLBACK_FAILED
+        dispatch(algorithm)
         if len(record):
             copy_into(record[step], frame)
         if steps - step <= len(tally.recent):
@@ -191,8 +157,7 @@ def advance(
             value = frame[column]
             tally.frames[column] += value
             tally.peaks[column] = value if value > tally.peaks[column] else tally.peaks[column]
-        _serve(m, p, slot)
-        _admit(m, p, slot)
+        move(m.packets, m.plumbing, tally, p, slot)
         update(algorithm)
         frame[SLOT] = slot + 1
         if slot + 1 == next_snapshot:

@@ -74,8 +74,8 @@ def rates_between(run: Run, earlier: np.ndarray, later: np.ndarray) -> BaseRates
 
 def percentiles_of(distributions: Sequence[Distribution]) -> dict[int, int]:
     delays, counts = (np.concatenate(each) for each in zip(*distributions, strict=True))
-    order, packets = np.argsort(delays), int(counts.sum())
-    ranks = np.searchsorted(np.cumsum(counts[order]), [math.ceil(packets * each / 100) for each in PERCENTILES])
+    order, packets = np.argsort(delays), float(counts.sum())
+    ranks = np.searchsorted(np.cumsum(counts[order]), [packets * each / 100 for each in PERCENTILES])
     return dict(zip(PERCENTILES, delays[order][ranks].tolist(), strict=True)) if packets else {}
 
 
@@ -87,10 +87,10 @@ def delay_of(run: Run) -> Delay | None:
     if not machine.packets.books[FOLLOWING] or not entered.any():
         return None
     spent = machine.tally.delays.copy()
-    add_waiting_times(machine.packets, run.slots, system.plumbing.source_of, spent)
-    packets = int(machine.packets.histogram.sum())
+    add_waiting_times(machine.packets.pool, machine.packets.heads, run.slots, system.plumbing.source_of, spent)
+    packets = float(machine.packets.histogram.sum())
     return Delay(
-        packets=packets,
+        packets=round(packets),
         mean=float(machine.tally.delays.sum() / packets) if packets else None,
         percentiles=percentiles_of([run.delays_since(0)]),
         longest=int(machine.packets.books[LONGEST]) if packets else None,

@@ -1,47 +1,62 @@
 """Each packet's time in the network, under first in, first out. Queues are linked lists in one pool."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crnopt._jit import inlined, kernel
+from crnopt.simulation.frame import Core
 
 BORN, COUNT, NEXT = range(3)  # the pool's columns; packets admitted together share an entry
 SPARE, SPARE_COUNT, FOLLOWING, LONGEST = range(4)  # the entries of `books`
 _BINS_A_DOUBLING = 1024  # delays below twice this are counted exactly, and longer ones to 0.1%
+DELAY_BINS = 45 * _BINS_A_DOUBLING
 MOST_ENTRIES = 2**23
 
 Distribution = tuple[np.ndarray, np.ndarray]  # the delays seen, each bin by its lower edge, and how many had each
 
 
 class Packets(NamedTuple):
+    """The ledger of whole packets. Any other has these methods and fields too."""
+
     pool: np.ndarray
     heads: np.ndarray
     tails: np.ndarray
     books: np.ndarray
     histogram: np.ndarray
 
+    def lacks_room(self, p: Core) -> bool:
+        return self.books[SPARE_COUNT] < p.schedule.size + p.admitted.size and self.books[FOLLOWING] != 0
+
+    def move(self, plumbing: Any, tally: Any, p: Core, slot: int) -> None:
+        """Apply a slot's schedule to the queues, and then its admissions."""
+        _serve(self, plumbing, tally, p, slot)
+        _admit(self, plumbing.entry, p, slot)
+
+    def grown(self) -> "Packets":
+        return self._replace(pool=grown_pool(self.pool, self.books))
+
 
 def make_packets(backlogs: np.ndarray) -> Packets:
     """Packets that are there at the start count as admitted in slot −1."""
     heads = np.where(backlogs > 0, np.arange(len(backlogs)), -1)
     pool = np.column_stack([np.full(len(heads), -1), backlogs, np.full(len(heads), -1)]).astype(np.int64)
-    return grown(Packets(pool, heads, heads.copy(), np.array([-1, 0, 1, 0]), np.zeros(45 * _BINS_A_DOUBLING, np.int64)))
+    return Packets(pool, heads, heads.copy(), np.array([-1, 0, 1, 0]), np.zeros(DELAY_BINS, np.int64)).grown()
 
 
-def grown(packets: Packets) -> Packets:
-    """With a larger pool, or no longer following packets once the pool is at its limit."""
-    size = len(packets.pool)
+def grown_pool(pool: np.ndarray, books: np.ndarray) -> np.ndarray:
+    """A larger pool. Once it is at its limit, packets are no longer followed."""
+    size = len(pool)
     if size >= MOST_ENTRIES:
-        packets.books[FOLLOWING] = 0
-        return packets._replace(pool=packets.pool[:1].copy())
-    pool = np.zeros((min(max(2 * size, size + 1024), MOST_ENTRIES), 3), np.int64)
-    pool[:size] = packets.pool
-    pool[size:, NEXT] = np.arange(size + 1, len(pool) + 1)
-    pool[-1, NEXT] = packets.books[SPARE]
-    packets.books[SPARE] = size
-    packets.books[SPARE_COUNT] += len(pool) - size
-    return packets._replace(pool=pool)
+        books[FOLLOWING] = 0
+        return pool[:1].copy()
+    larger = np.zeros((min(max(2 * size, size + 1024), MOST_ENTRIES), pool.shape[1]), pool.dtype)
+    larger[:size] = pool
+    larger[size:, NEXT] = np.arange(size + 1, len(larger) + 1)
+    larger[-1, NEXT] = books[SPARE]
+    books[SPARE] = size
+    books[SPARE_COUNT] += len(larger) - size
+    return larger
 
 
 @inlined
@@ -73,13 +88,50 @@ def leave(packets: Packets, queue: int) -> int:
 
 
 @inlined
-def count_delay(packets: Packets, delay: int) -> None:
+def count_delay(packets: Any, delay: int, amount: float) -> None:
     packets.books[LONGEST] = max(packets.books[LONGEST], delay)
     doublings = 0
     while delay >= 2 * _BINS_A_DOUBLING:
         delay >>= 1
         doublings += 1
-    packets.histogram[np.uint64(doublings * _BINS_A_DOUBLING + delay)] += 1
+    packets.histogram[np.uint64(doublings * _BINS_A_DOUBLING + delay)] += amount
+
+
+@inlined
+def _serve(packets: Packets, w: Any, tally: Any, p: Core, slot: int) -> None:
+    """No node both sends and receives in a slot, so the transmissions can be applied one by one."""
+    hops, destination = np.uint64(w.sender.size), np.uint64(p.U.size - 1)
+    for place in range(np.uint64(1), np.uint64(int(p.schedule[0]) + 1)):
+        transmission = np.uint64(int(p.schedule[place]))
+        if transmission >= hops:
+            backlog = p.Q[transmission - hops]
+            amount = backlog if backlog < 1 else 1.0
+            p.Q[transmission - hops] = backlog - amount
+            tally.carried[transmission] += amount
+            continue
+        sender, receiver = w.sender[transmission], w.receiver[transmission]
+        if p.U[sender] > 0:
+            p.U[sender] -= 1
+            tally.carried[transmission] += 1
+            born = leave(packets, sender) if packets.books[FOLLOWING] else slot
+            if receiver == destination:
+                tally.delivered[w.source_of[sender]] += 1
+                tally.delays[w.source_of[sender]] += slot - born
+                tally.inherited[0] += born < 0
+                count_delay(packets, slot - born, 1)
+            else:
+                p.U[receiver] += 1
+                if packets.books[FOLLOWING]:
+                    join(packets, receiver, born, 1)
+
+
+@inlined
+def _admit(packets: Packets, entry: np.ndarray, p: Core, slot: int) -> None:
+    for source in range(np.uint64(p.admitted.size)):
+        if p.admitted[source] > 0:
+            p.U[entry[source]] += p.admitted[source]
+            if packets.books[FOLLOWING]:
+                join(packets, entry[source], slot, int(p.admitted[source]))
 
 
 def delay_distribution(histogram: np.ndarray) -> Distribution:
@@ -89,10 +141,12 @@ def delay_distribution(histogram: np.ndarray) -> Distribution:
 
 
 @kernel
-def add_waiting_times(packets: Packets, slots: int, source_of: np.ndarray, totals: np.ndarray) -> None:
+def add_waiting_times(
+    pool: np.ndarray, heads: np.ndarray, slots: int, source_of: np.ndarray, totals: np.ndarray
+) -> None:
     """Add to each source's total the slots that its packets still in the network have spent there."""
     for queue in range(source_of.size):
-        entry = packets.heads[queue]
+        entry = heads[queue]
         while entry >= 0:
-            totals[source_of[queue]] += packets.pool[entry, COUNT] * (slots - 1.0 - packets.pool[entry, BORN])
-            entry = packets.pool[entry, NEXT]
+            totals[source_of[queue]] += pool[entry, COUNT] * (slots - 1.0 - pool[entry, BORN])
+            entry = int(pool[entry, NEXT])

@@ -15,12 +15,13 @@ class Rules(NamedTuple):
     indptr: np.ndarray
     indices: np.ndarray
     in_use: np.ndarray
+    harm: np.ndarray
 
 
 def make_rules(system: System) -> Rules:
     adjacency = system.graph.adjacency
     indptr, indices = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.uint32)
-    return Rules(system.plumbing.link_of, indptr, indices, np.zeros(adjacency.shape[0], bool))
+    return Rules(system.plumbing.link_of, indptr, indices, np.zeros(adjacency.shape[0], bool), system.graph.harm)
 
 
 @kernel
@@ -37,7 +38,11 @@ def has_conflict(rules: Rules, schedule: np.ndarray) -> bool:
             clash |= rules.in_use[other]
         rules.in_use[link] = True
     for transmission in sent:
-        rules.in_use[rules.link_of[int(transmission)]] = False
+        link, suffered = rules.link_of[int(transmission)], 0.0
+        rules.in_use[link] = False
+        for other in sent[: sent.size if rules.harm.size else 0]:
+            suffered += rules.harm[rules.link_of[int(other)], link]
+        clash |= suffered > 1
     return clash
 
 
@@ -49,8 +54,10 @@ def refusal(system: System, frame: np.ndarray) -> DecisionError:
         cause = view.complaint(system.instance)
     elif unknown := [each for each in sent if not 0 <= each < len(system.names)]:
         cause = f"there is no transmission {unknown[0]}; they are numbered from 0 to {len(system.names) - 1}"
-    else:
-        pair = system.graph.first_conflict(link_of[sent]) or ()
+    elif pair := system.graph.first_conflict(link_of[sent]):
         names = [system.names[each] for each in sent if link_of[each] in pair]
         cause = f"the schedule is infeasible: {names[0]} and {names[-1]} conflict"
+    else:
+        drowned = system.graph.links[system.graph.first_drowned(link_of[sent]) or 0]
+        cause = f"the schedule is infeasible: the other senders together put {drowned} below its threshold"
     return DecisionError(f"slot {int(frame[SLOT])}: {cause}")

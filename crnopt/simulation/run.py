@@ -13,7 +13,7 @@ from crnopt.simulation.arrivals import ArrivalStream, random_stream
 from crnopt.simulation.frame import SLOT, Core
 from crnopt.simulation.hooks import Controller, Scheduler, UserCode
 from crnopt.simulation.loop import CALLBACK_FAILED, POOL_FULL, REFUSED, Inexact, Machine, Tally
-from crnopt.simulation.packets import Distribution, delay_distribution, grown, make_packets
+from crnopt.simulation.packets import Distribution, delay_distribution
 from crnopt.simulation.rules import refusal
 from crnopt.simulation.system import System
 
@@ -58,7 +58,7 @@ class Run:
         self.machine = Machine(
             plumbing=system.plumbing,
             chooser=chooser,
-            packets=make_packets(core.U),
+            packets=system.ledger(frame),
             tally=tally_in(
                 totals, system, np.zeros(layout.summed_width), np.zeros((_RECENT_SLOTS, len(core.schedule)))
             ),
@@ -78,7 +78,7 @@ class Run:
         self._random = random_stream(seed, replication, 0)
         self._streams = [
             ArrivalStream(traffic, random_stream(seed, replication, 1 + source))
-            for source, traffic in enumerate(system.instance.traffic)
+            for source, traffic in enumerate(system.traffic)
         ]
         self._drawn = np.zeros((0, len(self._streams)))
         self._record = np.zeros((0, layout.width))
@@ -154,7 +154,7 @@ class Run:
                 self.algorithm, self.machine, self._inexact, hooks, steps - done, self.stride, *pieces
             )
             if outcome == POOL_FULL:
-                self.machine = self.machine._replace(packets=grown(self.machine.packets))
+                self.machine = self.machine._replace(packets=self.machine.packets.grown())
             elif outcome == REFUSED:
                 raise refusal(self.system, self.machine.frame)
             elif outcome == CALLBACK_FAILED:

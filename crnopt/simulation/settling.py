@@ -82,7 +82,7 @@ def drift_is_worth(half: LastHalf, share: float) -> bool:
     """Whether the queues move by more than this share of the objective, each at its price."""
     system, (later, _, drift) = half.system, _drift(half)
     worth = (np.abs(drift) * system.prices(later))[system.layout.queues].sum()
-    return bool(worth > share * abs(system.objective(half.mean)))
+    return bool(worth > share * system.objective_size(half.mean))
 
 
 def falls_behind(half: LastHalf) -> bool:
@@ -117,9 +117,9 @@ def _trend(half: LastHalf) -> Unrest | None:
 
 def _unlike_its_means(half: LastHalf) -> Unrest | None:
     system = half.system
-    means, groups = np.array([each.mean for each in system.instance.traffic]), [g for _, g in system.stream_labels()]
+    means, groups = np.array([each.mean for each in system.traffic]), [g for _, g in system.stream_labels()]
     arrived = half.mean[system.layout["arrived"]]
-    for group in dict.fromkeys(groups):
+    for group in filter(None, dict.fromkeys(groups)):
         part = np.array(groups) == group
         if np.abs(arrived[part] - means[part]).sum() > _RATE * means[part].sum():
             seen, expected = (shown(float(each[part].sum())) for each in (arrived, means))
@@ -130,11 +130,12 @@ def _unlike_its_means(half: LastHalf) -> Unrest | None:
 def _unsteady(half: LastHalf) -> Unrest | None:
     objectives, by_run = half.system.objective(half.blocks), half.system.objective(half.by_run)
     admitted = half.blocks[half.system.layout["admitted"]].sum(axis=0)
-    room = _RATE * admitted.mean() + 2 / half.lengths.min()  # a packet more or less at each edge
-    for name, rates, more in (("objective", objectives, 0), ("admitted rate", admitted, room)):
-        if np.ptp(rates) > _RATE * abs(rates.mean()) + more:
+    room = 2 * _RATE * admitted.mean() + 2 / half.lengths.min()  # a packet more or less at each edge
+    size = half.system.objective_size(half.mean)
+    for name, rates, most in (("objective", objectives, _RATE * size), ("admitted rate", admitted, room)):
+        if not np.ptp(rates) <= most:
             return Unrest(f"the {name} still swings, from {rates.min():.4g} to {rates.max():.4g}")
-    if len(by_run) > 1 and by_run.std(ddof=1) / np.sqrt(len(by_run)) > _WORTH * abs(by_run.mean()):
+    if len(by_run) > 1 and by_run.std(ddof=1) / np.sqrt(len(by_run)) > _WORTH * size:
         return Unrest(f"the replications disagree, from {by_run.min():.4g} to {by_run.max():.4g}")
     return None
 

@@ -12,6 +12,7 @@ from crnopt.scenario.instance import Instance
 from crnopt.schedules.graph import ConflictGraph
 from crnopt.schedules.heuristics import Contention, make_contention
 from crnopt.simulation.frame import Layout
+from crnopt.simulation.packets import make_packets
 from crnopt.simulation.trace import TraceFormat
 
 EMPTY, OPTIMUM, GIVEN = "empty", "optimum", "given"
@@ -69,6 +70,7 @@ class System(ABC):
         self.instance, self.graph, self.layout, self.V, self.scheduler = instance, graph, layout, V, scheduler
         self.plumbing = Plumbing(*(np.array(each, np.uint32) for each in plumbing))
         self.names, self.queue_labels = tuple(names), queue_labels
+        self.traffic = instance.traffic  # all that is drawn at random, in the order of the block `arrived`
         self.trace, self.origin = TraceFormat(layout, self.names), Origin(EMPTY, np.zeros(layout.width))
 
     @abstractmethod
@@ -78,6 +80,14 @@ class System(ABC):
     @abstractmethod
     def objective(self, means: np.ndarray) -> np.ndarray:
         """Of a mean frame, or of several as columns."""
+
+    def objective_size(self, mean: np.ndarray) -> float:
+        """What a change in the objective is large or small beside."""
+        return abs(float(self.objective(mean)))
+
+    def ledger(self, frame: np.ndarray) -> Any:
+        """What moves the contents of U, and follows their delay."""
+        return make_packets(frame[self.layout["U"]])
 
     def starting_at(self, start: str, frame: np.ndarray) -> Self:
         other = copy.copy(self)
@@ -120,10 +130,10 @@ class System(ABC):
 
     def memories(self) -> list[tuple[float, str]]:
         """For how many slots each part of the scenario can hold one course, and what to call it."""
-        specs = [traffic.spec for traffic in self.instance.traffic]
+        specs = [traffic.spec for traffic in self.traffic]
         spells = [((spec.on or 0) + (spec.off or 0), "its on and off spells") for spec in specs]
         return spells + [(len(spec.values or ()), "its recorded arrivals") for spec in specs]
 
     def stream_labels(self) -> list[tuple[str, str]]:
-        """For each stream of arrivals, its field in a trace, and the group whose arrivals it is judged with."""
-        return [(f"arrived[{number}]", "random") for number in range(len(self.instance.traffic))]
+        """For each stream of arrivals, its field in a trace, and the group that its mean is judged with, if any."""
+        return [(f"arrived[{number}]", "random") for number in range(len(self.traffic))]

@@ -1,12 +1,11 @@
 """Fixed routes: those the user wrote, checked, or those found for them."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 
 from crnopt import _limits
-from crnopt._errors import InputError, suggestion
+from crnopt._errors import InputError
 from crnopt._files import blaming
 from crnopt.models.cognitive.keys import PrimarySpec
 from crnopt.network.building import Network
@@ -30,17 +29,9 @@ class Route:
 
 
 def _checked_path(names: list[str], network: Network, ends: Arc, arcs: set[Arc]) -> tuple[str, ...]:
-    path = tuple(map(network.named, names))
-    if (path[0], path[-1]) != ends:
-        raise InputError(f"expected a path from {ends[0]!r} to {ends[1]!r}, got {path[0]!r} to {path[-1]!r}")
-    if len(set(path)) < len(path):
-        raise InputError(f"the route loops: it visits {Counter(path).most_common(1)[0][0]!r} twice")
+    path = network.path_named(names, ends, arcs)
     if through := [node for node in path[1:-1] if any(node in others for others in network.ends)]:
         raise InputError(f"the route passes through {through[0]!r}, a pair's end; only relays forward")
-    for sender, receiver in pairwise(path):
-        if (sender, receiver) not in arcs:
-            advice = suggestion(receiver, [b for a, b in network.arcs if a == sender])
-            raise InputError(f"there is no link from {sender!r} to {receiver!r}; {advice}")
     return path
 
 

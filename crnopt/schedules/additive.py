@@ -1,0 +1,119 @@
+"""Schedules where interference adds up, as under SINR. No conflict graph describes them."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from crnopt._errors import LimitError
+from crnopt.schedules import dolls
+from crnopt.schedules.builder import EMPTY, FIRST_LEAF
+from crnopt.schedules.circuit import Circuit
+from crnopt.schedules.graph import ConflictGraph
+
+_MOST_LISTED = 200_000
+_STEPS_AT_ONCE = 250_000  # between two chances for Ctrl-C and the time limit
+MOST_STEPS = 200_000_000  # about half a minute, counted so that the outcome is the same on every machine
+
+
+class AdditiveGraph(ConflictGraph):
+    """`adjacency` has the pairs that cannot send together. Beyond that, harm[j, i] is the share of what link i can bear
+    that link j uses up. `order` lists the links so that those near each other are near in it.
+
+    Few schedules are listed into a circuit, and among many the heaviest is searched for.
+    """
+
+    def __init__(
+        self, links: Sequence[str], adjacency: sparse.csr_array, harm: np.ndarray, order: np.ndarray, method: str
+    ) -> None:
+        super().__init__(links, adjacency, None, method)
+        self.harm, self._order, self._clash = harm, order, adjacency.toarray()
+
+    def _class_numbers(self) -> np.ndarray:
+        return np.arange(len(self.links))
+
+    def _search(self, links: np.ndarray, weights: np.ndarray) -> dolls.Search:
+        block = np.ix_(links, links)
+        return dolls.make_search(weights[links].astype(float), self._clash[block], self.harm[block])
+
+    @cached_property
+    def _tree(self) -> list[list[int]] | None:
+        """Each schedule's size and last link, a schedule before its extensions; None if there are too many."""
+        found = np.empty((_MOST_LISTED, 2), np.int64)
+        count = dolls.list_sets(self._search(self._order, np.zeros(len(self.links))), found)
+        return None if count < 0 else np.column_stack([found[:count, 0], self._order[found[:count, 1]]]).tolist()
+
+    def _whole_tree(self) -> list[list[int]]:
+        if self._tree is None:
+            raise LimitError(f"there are over {_MOST_LISTED:,} schedules to list, and only a search can choose one")
+        return self._tree
+
+    @cached_property
+    def circuit(self) -> Circuit | None:
+        if self._wanted == "search" or (self._wanted == "auto" and self._tree is None):
+            return None
+        first, rows, later = FIRST_LEAF + self.classes, dict[tuple[int, int, int], int](), [EMPTY] * (self.classes + 2)
+        for size, link in reversed(self._whole_tree()):  # equal branches of the tree become one node
+            row = (later[size], later[size + 1], FIRST_LEAF + link)
+            later[size], later[size + 1] = rows.setdefault(row, first + len(rows)), EMPTY
+        return Circuit(np.array(list(rows), np.uint32), self.classes)
+
+    @property
+    def description(self) -> str:
+        return super().description if self.circuit else "Russian doll search"
+
+    def _searched(self, weights: np.ndarray, seconds: float) -> tuple[np.ndarray, float]:
+        links, deadline = self._order[weights[self._order] > 0], time.monotonic() + seconds
+        search = self._search(links, weights)
+        for _ in range(MOST_STEPS // _STEPS_AT_ONCE):
+            dolls.search_on(search, _STEPS_AT_ONCE)
+            if (doll := search.state[dolls.DOLL]) < 0:
+                return links[search.record[: search.state[dolls.SIZE]]], float(search.heaviest[0])
+            if time.monotonic() > deadline:
+                break
+        if seconds == math.inf:
+            raise LimitError(
+                f"the heaviest schedule among {len(links):,} links whose interference adds up takes over the limit of "
+                f"{MOST_STEPS:,} steps; with a time limit, solve gives bounds"
+            )
+        bound = 0.0
+        while doll >= 0:  # no schedule outweighs the heaviest of each stretch of links, added up
+            bound, links = bound + search.heaviest[doll + 1], links[: doll + 1]
+            search = self._search(links, weights)
+            dolls.search_on(search, _STEPS_AT_ONCE)
+            doll = search.state[dolls.DOLL]
+        return self.heavy(weights), float(bound + search.heaviest[0])
+
+    def heavy(self, weights: np.ndarray) -> np.ndarray:
+        """A heavy schedule, by local search."""
+        links = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > 0)]
+        search, each = self._search(links, weights), np.arange(len(links))
+        dolls.improve_record(search, each, np.tile(each, 3))
+        return links[search.record[: search.state[dolls.SIZE]]]
+
+    def first_drowned(self, links: Sequence[int] | np.ndarray) -> int | None:
+        over = self.harm[links][:, links].sum(axis=0) > 1
+        return int(links[int(over.argmax())]) if over.any() else None
+
+    def _sets(self, maximal: bool) -> Iterator[list[int]]:
+        chosen: list[int] = []
+        yield from [] if maximal else [chosen]
+        for size, link in self._whole_tree():
+            chosen = [*chosen[: size - 1], link]
+            if not maximal or not self._can_grow(chosen):
+                yield chosen
+
+    def _can_grow(self, chosen: list[int]) -> bool:
+        loads = self.harm[chosen].sum(axis=0)
+        fits = ~self._clash[chosen].any(axis=0) & (loads <= 1) & (self.harm[:, chosen] + loads[chosen] <= 1).all(axis=1)
+        fits[chosen] = False
+        return bool(fits.any())
+
+    def independent_sets(self, maximal: bool = False) -> Iterator[tuple[str, ...]]:
+        return (tuple(self.links[link] for link in sorted(links)) for links in self._sets(maximal))
+
+    def count_independent_sets(self, maximal: bool = False) -> int | None:
+        return None if self._tree is None else sum(1 for _ in self._sets(maximal))
