@@ -103,6 +103,9 @@ class Model:
         """How much the objective would gain from raising each row's bound."""
         return np.array(self._highs.getSolution().row_dual)
 
+    def reduced_costs(self) -> np.ndarray:
+        return np.array(self._highs.getSolution().col_dual)
+
     def bound(self) -> float:
         """An integer program's proven upper bound."""
         bound = self._highs.getInfo().mip_dual_bound

@@ -85,12 +85,20 @@ def dotted(location: Location) -> str:
     return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location if step != "[key]")[1:]
 
 
-def unknown_keys(root: type[Section], data: Any) -> dict[Location, Any]:
+def _problems(root: type[Section], data: Any, kind: str) -> dict[Location, Any]:
     try:
         root.model_validate(data)
     except ValidationError as error:
-        return {each["loc"]: each["input"] for each in error.errors() if each["type"] == "extra_forbidden"}
+        return {each["loc"]: each["input"] for each in error.errors() if each["type"] == kind}
     return {}
+
+
+def unknown_keys(root: type[Section], data: Any) -> dict[Location, Any]:
+    return _problems(root, data, "extra_forbidden")
+
+
+def unknown_values(root: type[Section], data: Any) -> dict[Location, Any]:
+    return _problems(root, data, "literal_error")
 
 
 def _unknown_key(root: type[Section], location: Location) -> str:

@@ -95,7 +95,8 @@ def far_ends(topology: Topology) -> Arc:
 
 def _origin(spec: NetworkSpec, folder: Path) -> Topology:
     if spec.file is not None:
-        hints = Hints(spec.holds, {str(k): v for k, v in spec.columns.items()}, spec.encoding, spec.range is not None)
+        holds = spec.holds if spec.holds in ("positions", "links", "matrix") else None
+        hints = Hints(holds, {str(k): v for k, v in spec.columns.items()}, spec.encoding, spec.range is not None)
         return read_topology(folder / spec.file.replace("\\", "/"), hints)
     if spec.generate is not None:
         with blaming("network.generate"):
@@ -186,7 +187,7 @@ def _distinct_pairs(topology: Topology, dropped: list[Arc]) -> list[Arc]:
     return list(distinct.values())
 
 
-def _found_ends(given: Ends, place: str, spec: NetworkSpec, topology: Topology, pairs: list[Arc]) -> Arc:
+def _found_ends(given: Ends, place: str, spec: NetworkSpec, topology: Topology, onward: Mapping[str, list[str]]) -> Arc:
     found = list(far_ends(topology)) if None in given else ["", ""]
     for end, (key, name) in enumerate(zip(("source", "destination"), given, strict=True)):
         with blaming(f"{place}.{key}"):
@@ -194,10 +195,19 @@ def _found_ends(given: Ends, place: str, spec: NetworkSpec, topology: Topology, 
     source, destination = found
     if source == destination:
         raise InputError(f"{place}.destination: expected a node other than the source {source!r}")
-    if destination not in hops_from(source, neighbours_of(pairs, topology.directed)):
+    if destination not in onward.get(source, ()) and destination not in hops_from(source, onward):
         advice = "; a longer range would link more nodes" if spec.range else ""
         raise InputError(f"{place}.destination: {destination!r} cannot be reached from {source!r}{advice}")
     return source, destination
+
+
+def require_plain_names(nodes: Sequence[str]) -> None:
+    known = set(nodes)
+    for name in nodes:
+        if "->" in name:
+            raise InputError(f"the node name {name!r} holds '->', which joins the ends of a link; rename the node")
+        if name + "'" in known:
+            raise InputError(f"the node name {name + chr(39)!r} is kept for the receiver of {name!r}; rename the node")
 
 
 def build_network(spec: NetworkSpec, topology: Topology, wanted: Mapping[str, Ends]) -> Network:
@@ -205,7 +215,8 @@ def build_network(spec: NetworkSpec, topology: Topology, wanted: Mapping[str, En
     link_within_range(topology, spec.range)
     apply_filter(topology, spec.filter)
     pairs = _distinct_pairs(topology, spec.drop_links)
-    ends = tuple(_found_ends(given, place, spec, topology, pairs) for place, given in wanted.items())
+    onward = neighbours_of(pairs, topology.directed)
+    ends = tuple(_found_ends(given, place, spec, topology, onward) for place, given in wanted.items())
     neighbours, connected = neighbours_of(pairs), dict[str, int]()
     for source, _ in ends:
         connected |= {} if source in connected else hops_from(source, neighbours)
@@ -213,11 +224,7 @@ def build_network(spec: NetworkSpec, topology: Topology, wanted: Mapping[str, En
         topology.notes.append(f"{len(topology.nodes) - len(connected)} nodes not connected to the source were left out")
     pairs = [pair for pair in pairs if pair[0] in connected]
     nodes = tuple(dict.fromkeys(name for pair in pairs for name in pair))  # an order that saved links reproduce
-    for name in nodes:
-        if "->" in name:
-            raise InputError(f"the node name {name!r} holds '->', which joins the ends of a link; rename the node")
-        if name + "'" in connected:
-            raise InputError(f"the node name {name + chr(39)!r} is kept for the receiver of {name!r}; rename the node")
+    require_plain_names(nodes)
     positions = {name: point for name, point in topology.positions.items() if {name, name[:-1]} & connected.keys()}
     positions = {name: point for name, point in positions.items() if name in connected or name.endswith("'")}
     geographic = topology.coordinates == "lonlat"

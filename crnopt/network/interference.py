@@ -79,6 +79,23 @@ def _within_range(distance: float, network: Network, names: list[str], used: np.
     return _pairs_matrix(first, second, len(names))
 
 
+def sharing_a_node(links: Sequence[Link]) -> sparse.csr_array:
+    """With the diagonal."""
+    numbers = np.unique([link[1:] for link in links], return_inverse=True)[1].ravel()
+    ends = _matrix(np.repeat(np.arange(len(links)), 2), numbers, (len(links), numbers.max() + 1))
+    return _bounded_product(ends, ends.T.tocsr())
+
+
+def as_conflicts(pairs: sparse.csr_array) -> sparse.csr_array:
+    """Both ways round, and without the diagonal."""
+    conflicts = (pairs + pairs.T + sparse.eye_array(pairs.shape[0], dtype=bool)).astype(bool).tocsr()
+    conflicts.setdiag(False)
+    conflicts.eliminate_zeros()
+    conflicts.sort_indices()
+    _limits.require_within(conflicts.nnz // 2, _limits.CONFLICTS, "conflicts")
+    return conflicts
+
+
 def conflict_matrix(spec: InterferenceSpec, network: Network, links: Sequence[Link]) -> sparse.csr_array:
     """The symmetric adjacency matrix of the conflict graph G, with an empty diagonal."""
     names = list(dict.fromkeys([*network.nodes, *(link.receiver for link in links)]))
@@ -109,10 +126,4 @@ def conflict_matrix(spec: InterferenceSpec, network: Network, links: Sequence[Li
             raise LimitError(
                 f"too many conflicts: the limit is {_limits.CONFLICTS:,}, and this has about {estimate:,.0f}"
             )
-    listed = listed_conflicts(spec, network, links)
-    conflicts = (conflicts_of(slice(None)) + listed + listed.T).tocsr()
-    conflicts.setdiag(False)
-    conflicts.eliminate_zeros()
-    conflicts.sort_indices()
-    _limits.require_within(conflicts.nnz // 2, _limits.CONFLICTS, "conflicts")
-    return conflicts
+    return as_conflicts(conflicts_of(slice(None)) + listed_conflicts(spec, network, links))

@@ -1,6 +1,6 @@
 """The keys of [network] and [interference]."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
@@ -24,6 +24,8 @@ class GeneratorSpec(Section):
 
 
 class NetworkSpec(Section):
+    _of_a_file: ClassVar[tuple[str, ...]] = ("holds", "columns", "encoding")
+
     source: Name | None = None
     destination: Name | None = None
     links: list[tuple[Name, Name]] | None = None
@@ -47,7 +49,7 @@ class NetworkSpec(Section):
             raise ValueError(f"give only one of {' and '.join(origins)}")
         if not origins and self.positions is None:
             raise ValueError("expected one of the keys links, positions, file or generate")
-        for key in ("holds", "columns", "encoding"):
+        for key in self._of_a_file:
             if getattr(self, key) and self.file is None:
                 raise ValueError(f"{key} applies only to a file")
         if any(type(column) not in (str, int) for column in self.columns.values()):
@@ -55,7 +57,13 @@ class NetworkSpec(Section):
         return self
 
 
+# The keys that each rule of interference needs, and those that it may have.
+RULES: dict[str, tuple[set[str], set[str]]] = {"k-hop": (set(), {"k"}), "protocol": ({"range"}, set())}
+
+
 class InterferenceSpec(Section):
+    _keys_of_model: ClassVar = RULES
+
     model: Annotated[Literal["k-hop", "protocol"], Word] = "k-hop"
     k: Annotated[Whole, Field(ge=1)] = 1
     range: Annotated[Number, Field(ge=0)] | None = None
@@ -63,6 +71,6 @@ class InterferenceSpec(Section):
 
     @model_validator(mode="after")
     def _keys_fit_model(self) -> Self:
-        needed = {"k-hop": set(), "protocol": {"range"}}
-        self._require_keys("model", needed, {"conflicts", "k"} if self.model == "k-hop" else {"conflicts"})
+        needed, optional = self._keys_of_model[self.model]
+        self._require_keys("model", {self.model: needed}, optional | {"conflicts"})
         return self

@@ -53,6 +53,7 @@ class Topology:
     directed: bool = False
     aliases: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    is_dimacs: bool = False  # the format in which conflict graphs are published
 
     def add_node(self, value: object) -> str:
         name = value if isinstance(value, str) and value in self.nodes else node_name(value)

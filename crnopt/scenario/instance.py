@@ -28,8 +28,11 @@ class Instance(ABC):
     """A model's subclass calls `read_network` and then `use_links`. It imports no solver and nothing compiled."""
 
     goal: ClassVar[str]  # what the objective is called in a check's id
-    goal_label: ClassVar[str]  # and on an axis
+    goal_label: str  # and on an axis
     shown: ClassVar[tuple[str, ...]] = ()  # the attributes that a Scenario shows as its own
+    utility_key: ClassVar[str] = "utility"  # where a utility from the command line goes
+    swept: ClassVar[tuple[str, ...]] = ()  # the verdict's own fields that a sweep's row has
+    swept_means: ClassVar[tuple[str, ...]] = ("objective", "mean_delay")  # and those of a run's last half
 
     def __init__(self, document: Document) -> None:
         self.document, self.spec, self.name = document, document.spec, document.name
@@ -43,8 +46,8 @@ class Instance(ABC):
     def keys_for(data: Mapping[str, Any]) -> type[ScenarioSpec]:
         """The keys that this data is checked against."""
 
-    def read_network(self, ends: Mapping[str, Ends]) -> Network:
-        topology = load_topology(self.spec.network, self.document.folder)
+    def read_network(self, ends: Mapping[str, Ends], topology: Topology | None = None) -> Network:
+        topology = topology or load_topology(self.spec.network, self.document.folder)
         if self.spec.interference.range is not None:
             require_known_units(topology, self.spec.interference.range)
         self.network, self.notes = build_network(self.spec.network, topology, ends), topology.notes
@@ -79,6 +82,17 @@ class Instance(ABC):
 
     def summary(self) -> list[tuple[str, object]]:
         return [("model", self.spec.model), ("links", len(self.links)), ("conflicts", self.conflicts.nnz // 2)]
+
+    def outline(self) -> dict[str, object]:
+        """A few facts about who sends, for `init` to print."""
+        return {}
+
+    def in_words(self) -> str:
+        return f"{len(self.links)} links"
+
+    def use_kinds(self) -> list[str]:
+        """What pictures call each of the uses. There are one or two kinds."""
+        return [""] * len(self.uses)
 
     def short_keys(self, on_new_network: bool) -> dict[str, str]:
         """The dotted key that each short one of a sweep stands for, beyond those of [control]."""

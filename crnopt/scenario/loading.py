@@ -10,6 +10,8 @@ from typing import Any
 from crnopt import _limits
 from crnopt._errors import InputError, one_of
 from crnopt._files import PathLike, blaming, parse_json, read_text, require_shallow
+from crnopt.network.formats import is_dimacs
+from crnopt.scenario.registry import of_conflict_graph
 from crnopt.scenario.scenario import Scenario
 
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike
@@ -66,15 +68,21 @@ def _parse(text: str) -> Any:
 
 
 def load(source: ScenarioLike) -> Scenario:
-    """The scenario in a TOML or JSON file, in a dict, or in the bundled example "example:NAME"."""
+    """The scenario in a TOML or JSON file, in a dict, or in the bundled example "example:NAME".
+
+    A DIMACS file or a networkx graph is a conflict graph, in which each vertex is a link with a flow of its own.
+    """
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
         return Scenario(source)
+    if hasattr(source, "is_directed"):
+        return Scenario(of_conflict_graph({"graph": source}))
     path = located(source)
     notes: list[str] = []
     with blaming(source):
-        data = _parse(read_text(path, notes))
+        text = read_text(path, notes)
+        data = of_conflict_graph({"file": path.name}) if is_dimacs(text) else _parse(text)
     scenario = Scenario(data, folder=path.parent, name=os.fspath(source))
     scenario.notes[:0] = notes
     return scenario

@@ -6,9 +6,17 @@ from typing import Any
 MODELS = {
     "inelastic": "crnopt.models.inelastic",
     "elastic": "crnopt.models.elastic",
+    "flows": "crnopt.models.flows",
 }
 
 
 def package_of(model: str) -> Any:
     """It has the classes `Instance` and `Model`, and `Evidence` if it has certificates."""
     return import_module(MODELS[model])
+
+
+def of_conflict_graph(network: dict[str, Any]) -> dict[str, Any]:
+    """The keys that a conflict graph alone stands for: equal traffic on each link, run a little below capacity."""
+    arrivals = {"kind": "bernoulli", "rate": 1}
+    keys = {"model": "flows", "objective": "scale", "network": network | {"holds": "conflicts"}}
+    return keys | {"flows": [{"arrivals": arrivals}], "control": {"load": 0.9}}

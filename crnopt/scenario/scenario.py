@@ -8,7 +8,7 @@ from crnopt import _limits
 from crnopt._display import Result, Table
 from crnopt._errors import InputError, LimitError
 from crnopt._files import PathLike, blaming, write_text
-from crnopt._keys import dotted, has_key, unknown_keys, validated
+from crnopt._keys import dotted, has_key, unknown_keys, unknown_values, validated
 from crnopt.scenario.editing import changed, with_tabulated_utilities
 from crnopt.scenario.instance import Document, Instance
 from crnopt.scenario.keys import FORMAT, ScenarioSpec
@@ -25,6 +25,10 @@ def _screen(data: Mapping[str, Any]) -> None:
             raise LimitError(f"network.{key}: {len(network[key]):,} entries pass the limit of {limit:,}")
 
 
+def _applies_only_to(models: list[str]) -> str:
+    return f"applies only to the {' and '.join(models)} model" + "s" * (len(models) > 1)
+
+
 def checked_keys(data: Mapping[str, Any]) -> tuple[ScenarioSpec, dict[str, Any]]:
     """The keys under their model's rules; and those of another model, which are let by if they ask for nothing."""
     _screen(data)
@@ -34,10 +38,15 @@ def checked_keys(data: Mapping[str, Any]) -> tuple[ScenarioSpec, dict[str, Any]]
         return validated(root, data), {}
     except InputError as error:
         foreign, first_error = dict[str, Any](), error
+    roots = {name: package_of(name).Instance.keys_for(data) for name in MODELS}
+    for location, value in unknown_values(root, data).items() if model in MODELS else ():
+        takers = (name for name, keys in roots.items() if location not in unknown_values(keys, data))
+        if owners := [name for name in takers if has_key(roots[name], location)]:
+            raise InputError(f"{dotted(location)}: {value!r} {_applies_only_to(owners)}")
     for location, value in unknown_keys(root, data).items():
-        for owner in (name for name in MODELS if has_key(package_of(name).Instance.keys_for(data), location)):
+        if owners := [name for name, keys in roots.items() if has_key(keys, location)]:
             if value and model in MODELS:
-                raise InputError(f"{dotted(location)}: this applies only to the {owner} model")
+                raise InputError(f"{dotted(location)}: this {_applies_only_to(owners)}")
             foreign[".".join(map(str, location))] = value
     if not foreign:
         raise first_error
@@ -50,10 +59,10 @@ class Scenario(Result):
     `data` is that structure as a dict. From Python, `network.graph` may be a networkx graph and a utility may be a
     function. Files are found relative to `folder`. `name` stands in front of error messages.
 
-    Every scenario has `model`, `links` and `notes`. The other attributes follow the paper: `relays` is S,
-    `max_secondary_admission` A_M, `utilities` the g_l in the order of `relays`, and `routes` all routes. Each of
-    `pairs` has a `source`, a `destination`, its `routes`, `max_admission` μ_M and `min_rate` f⁻¹(a_P); with one pair
-    the scenario has those too. `internal` belongs to crnopt.
+    Every scenario has `model`, `links` and `notes`. One of general flows has its `objective` and its `flows`.
+    The other attributes follow the paper: `relays` is S, `max_secondary_admission` A_M, `utilities` the g_l in the
+    order of `relays`, and `routes` all routes. Each of `pairs` has a `source`, a `destination`, its `routes`,
+    `max_admission` μ_M and `min_rate` f⁻¹(a_P); with one pair the scenario has those too. `internal` belongs to crnopt.
     """
 
     def __init__(self, data: Mapping[str, Any], *, folder: PathLike = ".", name: str = "") -> None:

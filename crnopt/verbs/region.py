@@ -9,9 +9,9 @@ from scipy import sparse
 
 from crnopt._deadlines import deadline_after, share_of
 from crnopt._display import Result, Table
-from crnopt._errors import InputError
 from crnopt.network.formats import read_topology
-from crnopt.network.topology import Topology, from_networkx
+from crnopt.network.topology import from_networkx
+from crnopt.network.vertices import conflicts_in
 from crnopt.optimum.answer import solve_program
 from crnopt.optimum.program import Program
 from crnopt.optimum.solver import Solver
@@ -26,7 +26,7 @@ class Region(Result):
     """The counts include the empty set, and are None when too costly.
 
     `uniform_rate` is 1 over the fractional chromatic number; None when a time limit kept its bounds from meeting.
-    `capacity` is the scenario's Λ_I or Λ_E, and None for a bare conflict graph.
+    `capacity` is the scenario's capacity region, and None for a bare conflict graph.
     """
 
     links: int
@@ -61,22 +61,6 @@ class Region(Result):
         return [Table("Conflict graph", rows)]
 
 
-def _as_conflict_graph(topology: Topology, method: str, deadline: float) -> ConflictGraph:
-    index = {name: number for number, name in enumerate(topology.nodes)}
-    if not index or (topology.positions and not topology.links):
-        raise InputError(
-            "expected a scenario or a conflict graph, but there are no edges; `crnopt init` makes a scenario"
-        )
-    pairs = np.array([(index[a], index[b]) for a, b, _ in topology.links if a != b], dtype=int).reshape(-1, 2)
-    matrix = sparse.csr_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(len(index), len(index)))
-    adjacency = (matrix + matrix.T).tocsr()
-    if loops := len(topology.links) - len(pairs):
-        topology.notes.append(f"{loops} self loops were left out")
-    if repeats := len(pairs) - adjacency.nnz // 2:
-        topology.notes.append(f"{repeats} repeated edges were merged")
-    return ConflictGraph(list(index), adjacency, None, method, deadline)
-
-
 def region(source: Any, *, method: str = "auto", time_limit: float | None = None) -> Region:
     """`source` is a scenario, or a conflict graph: a networkx graph or a file, such as a DIMACS .col."""
     deadline, capacity = deadline_after(time_limit), None
@@ -86,7 +70,8 @@ def region(source: Any, *, method: str = "auto", time_limit: float | None = None
         capacity = CapacityRegion(scenario, method=method)
     else:
         topology = from_networkx(source) if hasattr(source, "is_directed") else read_topology(source)
-        graph, notes = _as_conflict_graph(topology, method, share_of(deadline, 0.4)), topology.notes
+        adjacency, notes = conflicts_in(topology), topology.notes
+        graph = ConflictGraph(list(topology.nodes), adjacency, None, method, share_of(deadline, 0.4))
     sizes = np.diff(graph.class_starts).astype(float)
     # The links of a class take turns, so a class needs its size times the rate.
     frame = Program(graph, graph.membership, 0 * sizes, sparse.csr_array(sizes[:, None]), np.ones(1), np.ones(1))

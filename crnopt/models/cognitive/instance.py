@@ -40,6 +40,8 @@ class CognitiveInstance(Instance):
 
     own_means: ClassVar[list[tuple[str, str]]] = []  # labels and fields of Rates, for a run's summary
     shown = ("pairs", "relays", "routes", "utilities", "max_secondary_admission", *_OF_ONE_PAIR)
+    utility_key, swept = "secondary.utility", ("optimum_epsilon", "primary_minimum_met")
+    swept_means = ("objective", "primary_delivered", "mean_delay", "primary_backlog", "secondary_backlog")
 
     def __init__(self, document: Document) -> None:
         super().__init__(document)
@@ -202,6 +204,15 @@ class CognitiveInstance(Instance):
             )
             rows += [(f"{user} arrivals", "; ".join(kinds)[:300])] if kinds else []
         return rows
+
+    def outline(self) -> dict[str, object]:
+        return {"source": self.pairs[0].source, "destination": self.pairs[0].destination, "relays": len(self.relays)}
+
+    def in_words(self) -> str:
+        return f"{len(self.relays)} relays, from {' and from '.join(map(repr, self.pairs))}"
+
+    def use_kinds(self) -> list[str]:
+        return ["primary"] * len(self.primary_links) + ["secondary"] * len(self.relays)
 
     def short_keys(self, on_new_network: bool) -> dict[str, str]:
         place, first = "primary.*" if self.is_listed else "primary", next(iter(self.pair_keys.values()))

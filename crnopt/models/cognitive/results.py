@@ -1,7 +1,7 @@
 """A run's and a verdict's figures for the primary and the secondary users."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -192,7 +192,7 @@ class CognitiveReporter(Reporter):
         carried = system.carried(
             (windows[1] - windows[0]) / (windows[1] - windows[0])[SLOT], mean_between(system, *windows)
         )
-        own = {
+        own: dict[str, Any] = {
             "whole_run": _rates(system, simulation.whole_run, snapshots[0], snapshots[-1]),
             "settled": _rates(system, simulation.settled, snapshots[(len(snapshots) - 1) // 2], snapshots[-1]),
             "internal": replace(simulation.internal, course=course, carried=carried),

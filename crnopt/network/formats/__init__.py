@@ -23,6 +23,10 @@ class Hints:
     has_range: bool = False
 
 
+def is_dimacs(text: str) -> bool:
+    return bool(re.search(r"^[ \t]*p\s+(edges?|col)\s+\d", text.lstrip()[:65536], re.MULTILINE | re.IGNORECASE))
+
+
 def parse_topology(text: str, hints: Hints) -> Topology:
     head = text.lstrip()[:65536]
     if head.startswith("<"):
@@ -31,7 +35,7 @@ def parse_topology(text: str, hints: Hints) -> Topology:
         return read_json_graph(text)
     if re.search(r"^[ \t]*graph\s*\[", head, re.MULTILINE | re.IGNORECASE):
         return read_gml(text)
-    if re.search(r"^[ \t]*p\s+(edges?|col)\s+\d", head, re.MULTILINE | re.IGNORECASE):
+    if is_dimacs(head):
         return read_dimacs(text)
     return read_table(text, hints.holds, hints.columns, hints.has_range)
 

@@ -12,7 +12,7 @@ def _is_count(word: str) -> bool:
 
 
 def read_dimacs(text: str) -> Topology:
-    topology = Topology()
+    topology = Topology(is_dimacs=True)
     size = promised = None
     for number, line in enumerate(io.StringIO(text), 1):
         words = line.lower().split()

@@ -1,0 +1,220 @@
+"""A scenario of general flows: the flows, the links with their rates and channels, and what interferes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from crnopt import _limits
+from crnopt._errors import InputError
+from crnopt._files import blaming
+from crnopt.models.flows import vertices
+from crnopt.models.flows.flow import Flow, arrivals_of, build_flow
+from crnopt.models.flows.keys import POWER, SCALE, UTILITY, FlowSpec, FlowsSpec
+from crnopt.models.flows.queues import build_queues
+from crnopt.network.building import Ends, load_topology
+from crnopt.network.channel import Channel
+from crnopt.network.interference import Link, as_conflicts, conflict_matrix, listed_conflicts, sharing_a_node
+from crnopt.network.rates import overridden, rates_from, unused_rates
+from crnopt.network.sinr import Additive, additive_interference
+from crnopt.network.topology import Topology
+from crnopt.scenario import instance
+
+_LABELS = {UTILITY: "utility", SCALE: "least share of a flow delivered", POWER: "active links"}
+_OF_UTILITY = ("utility", "max_admission", "min_rate")
+
+
+class Instance(instance.Instance):
+    """`stated_conflicts` leaves out the pairs that only their SINR keeps apart. `graph` is a bare conflict graph's."""
+
+    spec: FlowsSpec
+    goal, shown, utility_key = "objective", ("objective", "flows"), "flows.*.utility"
+    swept, swept_means = ("optimum_lower", "confidence"), ("objective", "delivered", "mean_delay", "backlog")
+
+    @staticmethod
+    def keys_for(data: Mapping[str, Any]) -> type[FlowsSpec]:
+        return FlowsSpec
+
+    def __init__(self, document: instance.Document) -> None:
+        super().__init__(document)
+        spec, topology = self.spec, load_topology(self.spec.network, document.folder)
+        self.objective, self.goal_label, self.graph = spec.objective, _LABELS[spec.objective], None
+        if vertices.is_conflict_graph(spec, topology):
+            self.network, self.graph = vertices.network_of(spec, topology)
+            self.notes, tables = topology.notes, vertices.table_of_each(spec, self.network)
+            self._rates = np.full(len(tables), spec.network.rate)
+        else:
+            self.read_network(self._ends(), topology)
+            tables = list(range(len(spec.flows)))
+        self._arcs = self.network.arcs
+        self._places = {f"{a}->{b}": place for place, (a, b) in enumerate(self._arcs)}
+        self.flows = self._read_flows(tables)
+        self.traffic = [flow.traffic for flow in self.flows if flow.traffic]
+        self._check_objective()
+        channel = self._read_channel()
+        is_usable = (channel.peak_rates > 0) & (channel.busy < 1).any()
+        self.queues, used = build_queues(self.flows, self.network.nodes, self._arcs, is_usable)
+        self.channel = channel.of_links(used)
+        self.links = [Link("->".join(self._arcs[arc]), *self._arcs[arc]) for arc in used]
+        self.link_names = tuple(link.name for link in self.links)
+        self._read_interference(used)
+
+    def _ends(self) -> dict[str, Ends]:
+        if not self.spec.flows:
+            raise InputError(
+                'flows: expected one or more [[flows]], or network.holds = "conflicts" for a conflict graph'
+            )
+        for number, keys in enumerate(self.spec.flows):
+            if keys.link is not None:
+                raise InputError(
+                    f"flows[{number}].link: this applies only to a conflict graph; give a source and a destination"
+                )
+            for key in ("source", "destination"):
+                if getattr(keys, key) is None and self.spec.network.generate is None:
+                    raise InputError(f"flows[{number}].{key}: this is missing")
+        return {f"flows[{k}]": (keys.source, keys.destination) for k, keys in enumerate(self.spec.flows)}
+
+    def read_rates(self, topology: Topology) -> None:
+        rate, arcs = self.spec.network.rate, self.network.arcs
+        with blaming("network.rate"):
+            self._rates = rates_from(rate, topology, arcs) if isinstance(rate, str) else np.full(len(arcs), rate)
+        for attribute in unused_rates(topology, [str(rate), *self.spec.network.filter]):
+            self.notes.append(f'the links\' {attribute!r} is not used; network.rate = "{attribute}" would use it')
+
+    def _read_flows(self, tables: list[int]) -> tuple[Flow, ...]:
+        """`tables` has each flow's place in [[flows]]; the place after the last stands for the defaults."""
+        flows, arcs, given = [], set(self._arcs), [*self.spec.flows, FlowSpec()]
+        self._arrivals = []
+        for number, keys in enumerate(given):
+            with blaming(f"flows[{number}].arrivals"):
+                self._arrivals.append(arrivals_of(keys, self.document.folder, self.notes))
+        for number, ends in zip(tables, self.network.ends, strict=True):
+            with blaming(f"flows[{number}].route"):
+                route = self.network.path_named(names, ends, arcs) if (names := given[number].route) else None
+            flows.append(build_flow(given[number], ends, route if self.graph is None else ends, self._arrivals[number]))
+        return tuple(flows)
+
+    def _check_objective(self) -> None:
+        objective, control = self.objective, self.spec.control
+        if control.load is not None and objective != SCALE:
+            raise InputError('control.load: this applies only to objective = "scale"')
+        given = {key for keys in self.spec.flows for key in keys.model_fields_set}
+        given |= {"buffer"} if any(traffic.buffer < np.inf for traffic in self.traffic) else set()
+        given |= {"V"} if objective == SCALE and control.V else set()
+        if unused := [
+            key for key in (("demand",) if objective == UTILITY else (*_OF_UTILITY, "buffer", "V")) if key in given
+        ]:
+            self.notes.append(f"the {objective} objective makes no use of {', '.join(unused)}")
+        if objective != UTILITY and not any(flow.demand for flow in self.flows):
+            raise InputError("flows: every demand is 0, so there is nothing to carry")
+        for number, flow in enumerate(self.flows if objective == UTILITY else ()):
+            if not flow.utility.shift and not flow.caps[0]:
+                raise InputError(f"flows[{number}].arrivals: nothing arrives, and log r has no value at 0")
+
+    def _link_named(self, name: str) -> str:
+        return self.network.link_named(name if self.graph is None else vertices.as_link(name))
+
+    def _with(self, values: np.ndarray, table: Mapping[str, float], key: str) -> np.ndarray:
+        with blaming(key):
+            return overridden(values, {self._link_named(name): value for name, value in table.items()}, self._places)
+
+    def _read_channel(self) -> Channel:
+        spec, count = self.spec.channel, len(self._arcs)
+        self._rates = self._with(self._rates.astype(float), self.spec.network.rates, "network.rates")
+        _limits.require_within(len(spec.states) * count, _limits.JOINT_RATES, "rates, one for each link in each state")
+        rates = [
+            self._with(self._rates, each.rates, f"channel.states[{k}].rates") for k, each in enumerate(spec.states)
+        ]
+        odds, given = np.array([state.probability for state in spec.states], dtype=float), spec.availability
+        availability = (
+            self._with(np.ones(count), given, "channel.availability")
+            if isinstance(given, dict)
+            else np.full(count, given)
+        )
+        return Channel(odds / odds.sum(), np.array(rates), availability, np.array(spec.busy_odds, dtype=float))
+
+    def _read_interference(self, used: np.ndarray) -> None:
+        spec, links, count = self.spec.interference, self.links, len(self.channel.busy)
+        self.has_radios = spec.model != "explicit"
+        if self.graph is not None:
+            on_one = self.graph[used][:, used]
+        elif spec.model in ("k-hop", "protocol"):
+            on_one = conflict_matrix(spec, self.network, links)
+        else:
+            on_one = listed_conflicts(spec, self.network, links)
+            on_one = on_one + sharing_a_node(links) if self.has_radios else on_one
+        self.uses, same = links, np.eye(count, dtype=bool)
+        if count > 1:
+            self.uses = [link._replace(name=f"{link.name}#{c}") for link in links for c in range(count)]
+            across = sharing_a_node(links)
+            _limits.require_within((on_one.nnz + across.nnz * (count - 1)) * count // 2, _limits.CONFLICTS, "conflicts")
+            on_one = sparse.kron(on_one, sparse.csr_array(same)) + sparse.kron(across, sparse.csr_array(~same))
+        self.conflicts = self.stated_conflicts = as_conflicts(on_one)
+        if spec.model == "sinr":
+            _limits.require_within(len(self.uses), _limits.SINR_LINKS, "links times channels under the sinr model")
+            harm, order = additive_interference(spec, self.network, links)
+            self.additive = Additive(np.kron(harm, same), (order[:, None] * count + np.arange(count)).ravel())
+            self.conflicts = as_conflicts(self.conflicts + sparse.csr_array(self.additive.harm > 1))
+
+    def saved(self) -> dict[str, Any]:
+        def renamed(table: Mapping[str, float]) -> dict[str, float]:
+            return {self._link_named(name): value for name, value in table.items()}
+
+        data, rate, tables = super().saved(), self.spec.network.rate, self.spec.flows
+        if self.graph is not None:
+            data["network"] = vertices.saved(self.network, self.graph)
+        data["network"] |= {} if isinstance(rate, str) or rate == 1 else {"rate": rate}
+        usual = data["network"].get("rate", 1)
+        if rates := {name: float(self._rates[at]) for name, at in self._places.items() if self._rates[at] != usual}:
+            data["network"]["rates"] = rates
+        channel = data.get("channel", {})
+        for holder, key in [(channel, "availability"), *((state, "rates") for state in channel.get("states", ()))]:
+            if isinstance(holder.get(key), dict):
+                holder[key] = renamed(holder[key])
+        for number, (table, keys) in enumerate(zip(data.get("flows", ()), tables, strict=True)):
+            if self.graph is None:
+                flow = self.flows[number]
+                table |= {"source": flow.source, "destination": flow.destination}
+                table |= {"route": flow.route} if flow.route else {}
+            elif keys.link is not None:
+                table["link"] = self._link_named(keys.link).partition("->")[0]
+            if traffic := self._arrivals[number]:
+                table["arrivals"] = traffic.saved()
+        return data
+
+    def summary(self) -> list[tuple[str, object]]:
+        channel, routed = self.channel, sum(bool(flow.route) for flow in self.flows)
+        states = f"{channel.count:,}" if channel.count < 10**9 else f"{len(channel.odds)} × 2^{len(channel.flag_odds)}"
+        return [
+            ("model", f"flows, for {self.objective}"),
+            ("flows", f"{len(self.flows):,}" + f", {routed:,} of them routed" * bool(routed and self.graph is None)),
+            *super().summary()[1:],
+            ("interference", self.spec.interference.model if self.graph is None else "a conflict graph"),
+            *([("channels", len(channel.busy))] if len(channel.busy) > 1 else []),
+            *(
+                [("channel states", states + ", which are sampled" * (not channel.is_listed))]
+                if channel.count > 1
+                else []
+            ),
+        ]
+
+    def outline(self) -> dict[str, object]:
+        return {"source": self.flows[0].source, "destination": self.flows[0].destination, "flows": len(self.flows)}
+
+    def in_words(self) -> str:
+        count = len(self.flows)
+        return f"{count:,} flow{'s' * (count > 1)} on {len(self.links):,} links, for {self.objective}"
+
+    def short_keys(self, on_new_network: bool) -> dict[str, str]:
+        return {key: f"flows.*.{key}" for key in ("max_admission", "min_rate", "demand")}
+
+    def on_new_network(self) -> dict[str, Any]:
+        named = isinstance(self.spec.channel.availability, dict) or any(each.rates for each in self.spec.channel.states)
+        if len(self.flows) > 1 or named:
+            raise InputError(
+                "topology: the flows or the channel name parts of this network; vary network.links or network.file"
+            )
+        return super().on_new_network() | dict.fromkeys(
+            ("flows.0.source", "flows.0.destination", "flows.0.route", "start")
+        )

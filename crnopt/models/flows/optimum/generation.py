@@ -1,0 +1,151 @@
+"""Problems whose schedules are too many to write down: column generation, steadied by a box and fed by herding.
+
+The method is that of `crnopt.optimum.generation`, with routes as columns too. The states are dealt into a few groups,
+and a column has a schedule for each state of one group. Where the heaviest schedule takes a search, a local search
+stands in for it until it seems that the bounds have met.
+"""
+
+import math
+import time
+
+import numpy as np
+from scipy import sparse
+
+from crnopt._deadlines import share_of
+from crnopt.models.flows.optimum.compact import relax_to_cliques
+from crnopt.models.flows.optimum.master import Master, Offer, Solved
+from crnopt.models.flows.optimum.problem import Answer, Bound, Plan, Task
+from crnopt.models.flows.optimum.routes import Ways
+from crnopt.models.flows.optimum.states import Picker, States, service_in, weights_in
+
+_GROUPS = 24
+_FIRST_BOX = 0.05  # as a share of the highest price
+_HERDED = 1500  # columns, at most, between two solves
+_HERDING_WORK = 3e7
+_STALLED_ROUNDS = 150
+_GRACE_SECONDS = 2.0
+
+
+class _Generation:
+    """`centre` has the best prices known, and `bound` the best that are proven."""
+
+    def __init__(self, task: Task, states: States, relaxed: Solved, deadline: float) -> None:
+        self.task, self.states, self.deadline, links = task, states, deadline, states.links
+        self.picker, self.penalty = Picker(states.graph), task.problem.penalty
+        self.groups = np.array_split(np.arange(len(states.odds)), min(len(states.odds), _GROUPS))
+        count = len(self.groups)
+        self.master = Master(task, np.full(count, -math.inf), np.ones(count), relaxed.rates)
+        # A link's time may be bought at the box's upper price, and sold at its lower one.
+        trades = sparse.hstack([sparse.eye_array(links), -sparse.eye_array(links)])
+        self.master.serve(trades, sparse.csr_array((count, 2 * links)), np.zeros(2 * links), np.zeros(2 * links))
+        self.master.add_first_routes()
+        self.master.add_routes([route for _, route in relaxed.routing])
+        if task.anchor:
+            self.master.add_offers({"anchor": Offer(task.anchor.sharing, np.arange(count))})
+        self.plan, self.bound = task.plan(relaxed.rates, relaxed.routing, []), task.without_prices()
+        self.centre = self.price(relaxed.prices, not self.picker.is_slow)[0]
+        self.box = _FIRST_BOX * max(float(self.centre.prices.max()), 1e-3 * task.unit)
+
+    def weights(self, prices: np.ndarray) -> np.ndarray:
+        return weights_in(self.states.speeds, prices, self.penalty)
+
+    def offer(self, choices: list[np.ndarray]) -> int:
+        rows = {
+            (number, np.packbits(chosen[group]).tobytes()): (group, chosen[group])
+            for chosen in choices
+            for number, group in enumerate(self.groups)
+        }
+        return self.master.add_offers(
+            {
+                key: Offer([(1.0, self.states.policy(*each))], np.array(key[:1]))
+                for key, each in rows.items()
+                if self.master.lacks(key)
+            }
+        )
+
+    def price(self, prices: np.ndarray, is_exact: bool, least: float = 0.0) -> tuple[Bound, Ways]:
+        """The bound at these prices, or a guess at it given that the heaviest weighs at `least` so much."""
+        weights, ways = self.weights(prices), self.task.router.ways(prices)
+        if is_exact:
+            chosen, heaviest = self.picker.heaviest(weights, max(self.deadline - time.monotonic(), 0.1) / 2)
+        else:
+            chosen = self.picker.heavy(weights)
+            heaviest = (weights * chosen).sum(axis=1)
+        self.offer([chosen])
+        bound = self.task.bound(prices, max(float(self.states.odds @ heaviest), least), ways)
+        self.bound = bound if is_exact and bound.value < self.bound.value else self.bound
+        return bound, ways
+
+    def herd(self, solved: Solved, gap: float) -> np.ndarray:
+        """Offer schedules that together serve the routes, giving up about `gap` of weight. Returns their mean prices."""
+        states, prices, stop = self.states, solved.prices, share_of(self.deadline, 0.3)
+        amounts, routes = zip(*solved.routing or [(0.0, self.task.first_routes[0])], strict=True)
+        loads = self.task.router.loads(list(routes)) @ np.array(amounts)
+        most = min(
+            max(np.count_nonzero(loads), 30),
+            _HERDED / len(self.groups),
+            _HERDING_WORK / len(states.odds) / self.picker.work,
+        )
+        choices, total, seen = list[np.ndarray](), np.zeros(len(prices)), set[bytes]()
+        self.picker.pricer.focus(self.weights(prices).max(axis=0))
+        while len(choices) < max(min(most, 20 + 3 * len(seen)), 2) and (not choices or time.monotonic() < stop):
+            choices.append(self.picker.heavy(self.weights(prices)))
+            seen.add(choices[-1].tobytes())
+            served = service_in(states.speeds, choices[-1], states.odds, states.links)
+            prices = np.maximum(prices + gap / max(served @ (loads > 0), 1) * (loads - served), 1e-14 * prices.max())
+            total += prices
+        self.offer(choices)
+        return total / len(choices)
+
+    def is_within(self, bound: Bound, tolerance: float) -> bool:
+        return Answer(self.plan, bound, "", self.task.size).is_within(tolerance)
+
+    def keep(self, bound: Bound) -> None:
+        self.centre = bound if bound.value < self.centre.value else self.centre
+
+    def run(self, solved: Solved, tolerance: float) -> None:
+        task, master, links, is_exact = self.task, self.master, self.states.links, not self.picker.is_slow
+        gap, narrowest, stalled = 0.02 * max(self.centre.heaviest, 1e-3 * task.unit), math.inf, 0
+        stop = self.deadline if is_exact else share_of(self.deadline, 0.6)
+        while time.monotonic() < stop and stalled < _STALLED_ROUNDS:
+            herded, ways = self.price(self.herd(solved, gap), is_exact)
+            self.keep(herded)
+            master.add_routes(task.router.routes(ways, np.arange(len(task.amounts))))
+            box = np.append(-(self.centre.prices + self.box), np.maximum(self.centre.prices - self.box, 0))
+            master.model.change_columns(
+                master.first_given + np.arange(2 * links), box / task.unit, np.full(2 * links, math.inf)
+            )
+            if not (latest := master.solve(stop)):
+                break
+            solved, plan = latest, task.plan(latest.rates, latest.routing, latest.sharing)
+            self.plan = plan if plan.value >= self.plan.value else self.plan
+            active = sum(share * policy.active for share, policy in solved.sharing)
+            modelled = task.problem.worth(solved.rates) - self.penalty * active + box @ solved.given
+            own, ways = self.price(solved.prices, is_exact, solved.further.sum())
+            master.add_cheaper_routes(ways, solved.rates)
+            self.keep(own)
+            enough = tolerance * max(abs(self.centre.value), task.size)
+            if not is_exact and (self.is_within(self.centre, tolerance) or self.centre.value < modelled - enough):
+                self.centre = self.price(self.centre.prices, True)[0]
+            if self.is_within(self.bound, tolerance):
+                return
+            own_gap, hoped = own.value - modelled, self.centre.value - modelled
+            gap = min(max(own_gap, hoped, enough / 10), max(4 * hoped, enough), self.centre.heaviest + task.unit)
+            if (
+                self.box * solved.given.sum() > max(own_gap, hoped, 0) and solved.given[:links].sum() > 0
+            ) or own_gap < enough / 4:
+                self.box = min(2 * self.box, 1e9 * task.unit)  # it holds the master back more than the columns do
+            master.thin(3 * (links + len(task.amounts)) + 20 * len(self.groups) + 100)
+            master.refine(solved.rates, max(1e-6, 0.1 * math.sqrt(gap / task.unit / max(len(solved.rates), 1))))
+            narrowest, stalled = (gap, 0) if gap < 0.95 * narrowest else (narrowest, stalled + 1)
+        self.price(self.centre.prices, True)
+
+
+def solve_by_generation(task: Task, states: States, tolerance: float, deadline: float) -> tuple[Plan, Bound] | None:
+    """The best plan and bound by the deadline."""
+    relaxed = relax_to_cliques(task, states, tolerance, max(share_of(deadline, 0.4), time.monotonic() + _GRACE_SECONDS))
+    if relaxed is None:
+        return None
+    generation = _Generation(task, states, relaxed, deadline)
+    generation.run(relaxed, tolerance)
+    return generation.plan, generation.bound

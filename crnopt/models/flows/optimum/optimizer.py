@@ -1,0 +1,147 @@
+"""A scenario's problems, each solved once: exactly where the channel states can be listed, and else by sampling."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from crnopt._deadlines import share_of
+from crnopt._errors import InputError, LimitError, SolverError
+from crnopt.models.flows.instance import Instance
+from crnopt.models.flows.optimum.compact import fits, solve_compactly
+from crnopt.models.flows.optimum.generation import solve_by_generation
+from crnopt.models.flows.optimum.problem import Answer, Plan, Problem, Task
+from crnopt.models.flows.optimum.routes import Router
+from crnopt.models.flows.optimum.sampling import CONFIDENCE, Sampler
+from crnopt.models.flows.optimum.states import States
+from crnopt.optimum.answer import TOLERANCE
+from crnopt.optimum.program import FEASIBILITY
+from crnopt.optimum.solver import Solver
+
+ROUGH = 0.25  # the tolerance of a problem whose value only has to be about right
+_TRIAL = 0.003  # and that of one on a sample
+_SHARE = 0.6  # of the time left, for one problem
+
+
+class Optimizer:
+    """`confidence` is None unless the states are sampled. Then `states` is the sample that trials are made on."""
+
+    def __init__(self, instance: Instance, solver: Solver) -> None:
+        graph, channel, queues = solver.graph, instance.channel, instance.queues
+        if solver.name == "cvxpy":
+            raise InputError(
+                "the solver 'cvxpy' is for the paper's models; CapacityRegion.constraints gives this region to cvxpy"
+            )
+        if solver.name == "flow" and not (graph.circuit or graph.method == "enumeration"):
+            raise InputError(
+                f"the solver 'flow' needs a circuit or a list of schedules, and the method is {graph.method}"
+            )
+        self.instance, self._solver, self.router = instance, solver, Router(queues, channel.peak_rates)
+        self._sampler = None if channel.is_listed else Sampler(graph, channel)
+        self.states = self._sampler.trial if self._sampler else States(graph, *channel.listed(), channel.peak_rates)
+        self.confidence = CONFIDENCE if self._sampler else None
+        self._identity = (channel.odds, channel.rates, channel.availability, channel.busy, queues.entry)
+        self._identity += (queues.flow_of, queues.hop_link, queues.sender, queues.receiver)
+
+    def _listed(self, problem: Problem, anchor: Plan | None, tolerance: float, deadline: float) -> Answer:
+        states, name = self.states, self._solver.name
+        speeds = states.odds @ states.speeds.reshape(len(states.odds), states.links, -1).max(axis=2)
+        task = Task(problem, self.router, states.alone, speeds, anchor)
+        first = name if name != "auto" else "flow" if fits(states, deadline) else "generation"
+        answer = Answer(task.plan(problem.floors + task.sizes, [], []), task.without_prices(), first, task.size)
+        for attempt in dict.fromkeys([first, "generation"]):  # generation mends what the other left inexact
+            try:
+                found = (solve_compactly if attempt == "flow" else solve_by_generation)(
+                    task, states, tolerance / 2, deadline
+                )
+            except SolverError:
+                if attempt == "generation":
+                    raise
+                continue
+            if found:
+                plan, bound = (
+                    max(found[0], answer.plan, key=lambda each: each.value),
+                    min(found[1], answer.bound, key=lambda each: each.value),
+                )
+                answer = Answer(plan, bound, attempt if attempt == first else f"{first}, then {attempt}", task.size)
+            if answer.is_within(tolerance):
+                break
+        if answer.lower - answer.bound.value > 1e-7 * max(task.unit, abs(answer.lower)) or not states.is_feasible(
+            answer.plan.sharing
+        ):
+            raise SolverError("no solver's answer survived the recheck")
+        if deadline == math.inf and tolerance == TOLERANCE and not answer.met:
+            raise SolverError(f"the solver stalled between {answer.lower:.9g} and {answer.upper:.9g}")
+        return answer
+
+    def _sampled(
+        self, sampler: Sampler, problem: Problem, anchor: Plan | None, tolerance: float, deadline: float
+    ) -> Answer:
+        tried, tried_anchor = problem, None
+        if anchor:  # the sample may have less room than the channel
+            fixed = problem.fixed[: len(self.instance.flows)]
+            tried_anchor = self._listed(Problem.along(0 * fixed, fixed), None, _TRIAL, share_of(deadline, 0.2)).plan
+            tried, tried_anchor = _within(problem, tried_anchor, 0.999)
+        trial = self._listed(tried, tried_anchor, max(tolerance, _TRIAL), share_of(deadline, 0.4))
+        return sampler.confirm(Task(problem, self.router, sampler.alone, sampler.speeds, anchor), trial, deadline)
+
+    def solve(self, problem: Problem, tolerance: float = TOLERANCE) -> Answer:
+        """What is fixed must have room; see `room_for`. The bounds meet unless time ran out or states are sampled."""
+        anchor, fixed = None, problem.fixed[: len(self.instance.flows)]
+        if fixed.any():
+            problem, anchor = _within(problem, self.room_for(fixed).plan, 1.0)
+
+        def answer() -> Answer:
+            deadline = share_of(self._solver.deadline, _SHARE)
+            if self._sampler:
+                return self._sampled(self._sampler, problem, anchor, tolerance, deadline)
+            return self._listed(problem, anchor, tolerance, deadline)
+
+        def is_final(found: Answer) -> bool:
+            return self._solver.deadline == math.inf if self._sampler else found.is_within(tolerance)
+
+        numbers = (problem.base, problem.load, problem.floors, problem.caps, problem.utilities, problem.penalty)
+        return self._solver.once((tolerance, *self._identity, *numbers), answer, is_final)
+
+    def along(self, direction: np.ndarray, tolerance: float = TOLERANCE) -> Answer:
+        """For the largest multiple of these rates that can be carried."""
+        size = float(direction.max())
+        shape = np.array([float(f"{each:.14g}") for each in direction / size])  # so that multiples share one answer
+        return self.solve(Problem.along(0 * shape, shape), tolerance).times(1 / size)
+
+    def room_for(self, rates: np.ndarray) -> Answer:
+        """`along`, solved as far as it takes to tell whether the rates can be carried; see `has_room`."""
+        is_rough = not self._sampler and not fits(self.states, self._solver.deadline)
+        if is_rough and (rough := self.along(rates, ROUGH)).lower > 1.01:
+            return rough
+        answer = self.along(rates)
+        if has_room(answer) or answer.upper < 1:
+            return answer
+        between = f"between {answer.lower:.9g} and {answer.upper:.9g} times what is asked can be carried"
+        if self._sampler:
+            raise LimitError(f"the channel states are sampled, which leaves it open whether there is room: {between}")
+        raise SolverError(f"too close to tell: {between}") if answer.met else LimitError(f"time ran out: {between}")
+
+    def least_power(self, demands: np.ndarray) -> Answer:
+        none = np.zeros(0)
+        return self.solve(Problem(demands, sparse.csr_array((len(demands), 0)), none, none, (), 1.0))
+
+    def most_utility(self, caps: np.ndarray) -> Answer:
+        flows = self.instance.flows
+        floors, utilities = np.array([flow.min_rate for flow in flows]), tuple(flow.utility for flow in flows)
+        load = sparse.eye_array(len(flows), format="csr")
+        return self.solve(Problem(0 * floors, load, floors, np.maximum(caps, floors), utilities))
+
+
+def has_room(answer: Answer) -> bool:
+    return answer.lower >= 1 - FEASIBILITY / 10
+
+
+def _within(problem: Problem, anchor: Plan, share: float) -> tuple[Problem, Plan]:
+    """The problem with what is fixed cut down to `share` of what the anchor carries, if it is more."""
+    if (factor := share * anchor.value) >= 1:
+        return problem, anchor
+    return replace(problem, base=factor * problem.base, floors=factor * problem.floors), replace(
+        anchor, value=1 / share
+    )

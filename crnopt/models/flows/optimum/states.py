@@ -1,0 +1,134 @@
+"""Schedules over many channel states at once."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from crnopt._jit import kernel
+from crnopt.schedules.exact import Chooser, choose_heaviest, make_chooser
+from crnopt.schedules.graph import ConflictGraph
+from crnopt.schedules.pricing import Pricer
+
+_QUICK_CIRCUIT = 300_000  # nodes: in a larger one, the Pricer looks at a part
+_SEARCH_WORK = 300_000  # about the nodes that could be weighed while a matching or a local search runs
+
+
+class Policy(NamedTuple):
+    """A schedule for each of some states, as packed rows of uses; and on average, what it serves and has active.
+
+    One that was measured on samples has only the averages.
+    """
+
+    states: np.ndarray
+    rows: np.ndarray
+    links: np.ndarray
+    service: np.ndarray
+    active: float
+
+    @classmethod
+    def measured(cls, service: np.ndarray, active: float) -> "Policy":
+        links = np.flatnonzero(service > 0)
+        return cls(links[:0], np.zeros((0, 0), np.uint8), links, service[links], active)
+
+    def schedules(self) -> Iterator[tuple[int, tuple[int, ...]]]:
+        for state, row in zip(self.states.tolist(), np.unpackbits(self.rows, axis=1), strict=True):
+            if uses := tuple(np.flatnonzero(row).tolist()):
+                yield state, uses
+
+
+Sharing = list[tuple[float, Policy]]  # in each state, the shares of the policies that cover it sum to at most 1
+
+
+def served_by(sharing: Sharing, links: int) -> tuple[np.ndarray, float]:
+    """Each link's service, and the mean number of active links."""
+    service = np.zeros(links)
+    for share, policy in sharing:
+        service[policy.links] += share * policy.service
+    return service, math.fsum(share * policy.active for share, policy in sharing)
+
+
+@kernel
+def _choose_in_each(chooser: Chooser, weights: np.ndarray, chosen: np.ndarray) -> None:
+    for state in range(len(weights)):
+        for place in range(choose_heaviest(chooser, weights[state])):
+            chosen[state, chooser.chosen[place]] = True
+
+
+class Picker:
+    """Schedules for rows of weights, as rows of flags. `work` is about what one row costs, in nodes of a circuit."""
+
+    def __init__(self, graph: ConflictGraph) -> None:
+        self.graph, self.pricer = graph, Pricer(graph)
+        self.is_slow = graph.method == "search"
+        nodes = len(graph.circuit.nodes) if graph.circuit else math.inf
+        self._is_quick, self.work = nodes <= _QUICK_CIRCUIT, min(nodes, _SEARCH_WORK) + 20 * len(graph.links)
+        self._chooser = make_chooser(graph, np.arange(len(graph.links)))[0]
+
+    def heaviest(self, weights: np.ndarray, seconds: float = math.inf) -> tuple[np.ndarray, np.ndarray]:
+        """With a bound on each row's heaviest weight, which is attained unless time ran out."""
+        chosen, deadline = np.zeros(weights.shape, bool), time.monotonic() + seconds
+        if self.graph.circuit:
+            _choose_in_each(self._chooser, weights, chosen)
+            return chosen, np.einsum("ij,ij->i", weights, chosen)
+        bounds = np.zeros(len(weights))
+        for state, row in enumerate(weights):
+            uses, bounds[state] = self.graph.heaviest(row, max(deadline - time.monotonic(), 0) / (len(weights) - state))
+            chosen[state, uses] = True
+        self.pricer.start_from(uses)
+        return chosen, bounds
+
+    def heavy(self, weights: np.ndarray) -> np.ndarray:
+        chosen = np.zeros(weights.shape, bool)
+        if self._is_quick:
+            _choose_in_each(self._chooser, weights, chosen)
+        for state, row in enumerate(() if self._is_quick else weights):
+            chosen[state, self.pricer(row)] = True
+        return chosen
+
+
+def weights_in(speeds: np.ndarray, prices: np.ndarray, penalty: float) -> np.ndarray:
+    """`speeds` has a row for each state, with each use's rate over its link's peak."""
+    return speeds * np.repeat(prices, speeds.shape[1] // len(prices)) - penalty
+
+
+def service_in(speeds: np.ndarray, chosen: np.ndarray, odds: np.ndarray, links: int) -> np.ndarray:
+    return (odds @ (speeds * chosen)).reshape(links, -1).sum(axis=1)
+
+
+class States:
+    """The states that can occur, or a sample that stands in for them. `numbers` are their own, in the channel."""
+
+    def __init__(self, graph: ConflictGraph, odds: np.ndarray, rates: np.ndarray, peaks: np.ndarray) -> None:
+        self.graph, self.numbers, self.links = graph, np.flatnonzero(odds > 0), len(peaks)
+        self.odds = odds[self.numbers]
+        self.speeds = rates[self.numbers] / np.repeat(peaks, rates.shape[1] // len(peaks))
+        self._alone: dict[int, Policy] = {}
+
+    def policy(self, states: np.ndarray, chosen: np.ndarray) -> Policy:
+        odds = self.odds[states]
+        mean = Policy.measured(service_in(self.speeds[states], chosen, odds, self.links), odds @ chosen.sum(axis=1))
+        return mean._replace(states=states, rows=np.packbits(chosen, axis=1))
+
+    def alone(self, link: int) -> Policy:
+        """The link sends by itself whenever it can."""
+        if link not in self._alone:
+            states, count = np.arange(len(self.odds)), self.speeds.shape[1] // self.links
+            own, chosen = self.speeds[:, link * count : (link + 1) * count], np.zeros(self.speeds.shape, bool)
+            chosen[states, link * count + own.argmax(axis=1)] = own.any(axis=1)
+            self._alone[link] = self.policy(states, chosen)
+        return self._alone[link]
+
+    def is_feasible(self, sharing: Sharing) -> bool:
+        """By the conflicts themselves, and not by whatever chose the schedules."""
+        graph, used = self.graph, np.zeros(len(self.odds))
+        for share, policy in sharing:
+            used[policy.states] += share
+            sent = np.unpackbits(policy.rows, axis=1, count=len(graph.links)).astype(float)
+            if (sent @ graph.adjacency * sent).any() or (
+                graph.harm.size and (sent @ graph.harm * sent > 1 + 1e-13).any()
+            ):
+                return False
+        return bool(used.max() <= 1 + 1e-12)
