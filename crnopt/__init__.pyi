@@ -16,10 +16,18 @@ from .experiments.init import init as init
 from .experiments.sweeps.sweep import sweep as sweep
 from .experiments.sweeps.table import Sweep as Sweep, load_sweep as load_sweep
 from .models.cognitive.cycles import Cycle as Cycle
-from .models.cognitive.guarantees import Parameters as Parameters
 from .models.cognitive.results import Rates as Rates, Simulation as Simulation, Verdict as Verdict
 from .models.cognitive.slot import Slot as Slot
 from .models.cognitive.solution import Solution as Solution
+from .models.design import Parameters as Parameters
+from .models.flows.results import (
+    FlowMeans as FlowMeans,
+    FlowRates as FlowRates,
+    FlowSimulation as FlowSimulation,
+    FlowVerdict as FlowVerdict,
+)
+from .models.flows.slot import FlowSlot as FlowSlot
+from .models.flows.solution import FlowSolution as FlowSolution
 from .optimum.solution import Share as Share
 from .plots.graphs import plot_conflicts as plot_conflicts, plot_network as plot_network
 from .plots.regions import plot_region as plot_region

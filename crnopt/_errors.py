@@ -21,7 +21,7 @@ class DecisionError(InputError):
 
 
 class InfeasibleError(CrnoptError):
-    """No time-sharing of schedules meets the primary user's minimum."""
+    """No time-sharing of schedules carries what must be carried: a minimum rate, or the demands."""
 
     exit_code = 3
 

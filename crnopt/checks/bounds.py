@@ -23,11 +23,11 @@ _BROKEN = {
 }
 
 
-def _noise(runs: Runs, samples: Sequence[float]) -> float:
+def noise_of(runs: Runs, samples: Sequence[float]) -> float:
     return half_width(samples) if runs[0].system.traffic else 0.0
 
 
-def _finished(check: Check, noise: float, doubt: float) -> Check:
+def finished(check: Check, noise: float, doubt: float) -> Check:
     if check.status == INCONCLUSIVE:
         reason = "the confidence interval, or the allowance for start-up and luck, straddles the bound; run more slots"
         if noise == math.inf:
@@ -38,7 +38,7 @@ def _finished(check: Check, noise: float, doubt: float) -> Check:
     return check
 
 
-def _bad_luck(runs: Runs) -> float:
+def bad_luck(runs: Runs) -> float:
     """What the arrivals that came cost against their expectation. Replications that all miss a rare one agree."""
     return max(float(np.mean([run.mean(drift.LUCK) for run in runs])), 0.0)
 
@@ -49,15 +49,15 @@ def objective_check(name: str, promise: Promise, runs: Runs) -> Check:
     bounds = np.array([promise.optimum - (statement.B - run.growth) / V - run.lag for run in runs])
     measured, bound = float(objectives.mean()), float(bounds.mean())
     vacuous = bound + promise.doubt <= 0
-    noise = _noise(runs, (objectives if math.isinf(bound) else objectives - bounds).tolist())
-    allowance = _bad_luck(runs) / V + statement.start_up * V / runs[0].slots * (system.origin.start == EMPTY)
+    noise = noise_of(runs, (objectives if math.isinf(bound) else objectives - bounds).tolist())
+    allowance = bad_luck(runs) / V + statement.start_up * V / runs[0].slots * (system.origin.start == EMPTY)
     status = HOLDS if vacuous else status_of(measured - bound, measured, noise, promise.doubt, allowance)
     check = Check(f"{name}.{system.instance.goal}", status, measured, bound, vacuous, ">=")
     if status == HOLDS and 0 < promise.optimum <= statement.B / V < math.inf:
         least_V = statement.B / promise.optimum
         detail = f"vacuous: it promises nothing until V > {shown(least_V)}"
         check = replace(check, vacuous=True, informative_V=least_V, detail=detail)
-    return _finished(check, noise, promise.doubt)
+    return finished(check, noise, promise.doubt)
 
 
 def backlog_check(name: str, promise: Promise, runs: Runs) -> Check:
@@ -68,10 +68,10 @@ def backlog_check(name: str, promise: Promise, runs: Runs) -> Check:
         return Check(f"{name}.backlog", HOLDS, measured, math.inf, True, detail="vacuous: the bound is infinite")
     budgets = [statement.B + V * (run.slot_objective(statement) - promise.optimum) - run.growth for run in runs]
     bounds = np.array(budgets) / statement.delta
-    noise, doubt = _noise(runs, (bounds - backlogs).tolist()), V * promise.doubt / statement.delta
+    noise, doubt = noise_of(runs, (bounds - backlogs).tolist()), V * promise.doubt / statement.delta
     bound, size = float(bounds.mean()), measured + V * promise.optimum / statement.delta
-    status = status_of(bound - measured, size, noise, doubt, _bad_luck(runs) / statement.delta)
-    return _finished(Check(f"{name}.backlog", status, measured, bound), noise, doubt)
+    status = status_of(bound - measured, size, noise, doubt, bad_luck(runs) / statement.delta)
+    return finished(Check(f"{name}.backlog", status, measured, bound), noise, doubt)
 
 
 def _first_failure(id: str, runs: Runs, steps: Sequence[int]) -> Check | None:
@@ -98,7 +98,7 @@ def drift_check(name: str, promise: Promise, runs: Runs) -> Check:
     passed = Check(
         f"{name}.drift", INCONCLUSIVE if promise.doubt else HOLDS, needed_B(runs), B, math.inf == B, detail=detail
     )
-    return replace(_first_failure(passed.id, runs, steps) or _finished(passed, 0.0, promise.doubt), slack=slack)
+    return replace(_first_failure(passed.id, runs, steps) or finished(passed, 0.0, promise.doubt), slack=slack)
 
 
 def update_check(runs: Runs) -> Check:

@@ -35,7 +35,7 @@ UPDATE, BOUND, MINIMUM, FINAL = range(4)
 # The entries of `sums`. LUCK is by how much the slots' arrivals left the least terms above their expectation.
 SLOTS, OBJECTIVE, BACKLOG, CHANGE_OF_L, LUCK, ROUNDED, SUMS = range(7)
 NEEDED_B, LEAST_SHARE = range(2)  # the entries of `extremes`
-_PLAN_ROUNDING = 1e-8  # the optimum's plan is feasible to 1e-9, and queues multiply that
+PLAN_ROUNDING = 1e-8  # the optimum's plan is feasible to 1e-9, and queues multiply that
 lyapunov, differentiate, admissions, backlog_of, update_error = map(
     method, ("lyapunov", "differentiate", "admissions", "backlog", "update_error")
 )
@@ -79,15 +79,21 @@ def _weight(w: Plumbing, slope: Core, transmission: int) -> float:
 
 @inlined
 def _most_weight(w: Plumbing, c: Chooser, slope: Core) -> float:
-    """That of the heaviest schedule, by a pass of its own over the circuit; −1 if the fallback failed."""
-    values, first = c.values, np.uint64(FIRST_LEAF + c.starts.size - 1)
-    for leaf in range(first):
+    values = c.values
+    for leaf in range(np.uint64(FIRST_LEAF + c.starts.size - 1)):
         values[leaf] = 0.0
     hops = np.uint64(w.sender.size)
     for hop in range(hops):
         values[c.leaf_of[hop]] = max(values[c.leaf_of[hop]], slope.U[w.sender[hop]] - slope.U[w.receiver[hop]])
     for queue in range(np.uint64(slope.Q.size)):
         values[c.leaf_of[hops + queue]] = max(values[c.leaf_of[hops + queue]], slope.Q[queue])
+    return heaviest_of_leaves(c)
+
+
+@inlined
+def heaviest_of_leaves(c: Chooser) -> float:
+    """The heaviest schedule's weight, by a pass of its own over the circuit; −1 if the fallback failed."""
+    values, first = c.values, np.uint64(FIRST_LEAF + c.starts.size - 1)
     if c.fallback:
         count = call_address(c.fallback, c.fallback)
         total = 0.0 if count >= 0 else -1.0
@@ -122,7 +128,7 @@ def _move_packets(w: Plumbing, now: Core, served: Core, after: Core) -> float:
 
 
 @inlined
-def _judge(books: Books, step: int, left: float, right: float, tolerance: float) -> None:
+def judge_step(books: Books, step: int, left: float, right: float, tolerance: float) -> None:
     books.least_slack[step] = min(books.least_slack[step], right - left)
     if not left <= right + tolerance and not books.failed[step, 0]:
         books.failed[step, 0], books.failed[step, 1], books.failed[step, 2] = 1.0, left, right
@@ -154,11 +160,11 @@ def inspect(proof: Any, books: Books, frames: np.ndarray) -> bool:
         rounding = ROUNDING * (size + books.V * abs(objective) + 1000) + 1e-15 * level
         residue = change - books.V * objective - decided
         misplaced = _move_packets(w, now, served, after)
-        _judge(books, UPDATE, misplaced + update_error(proof), 0.0, 0.0)
-        _judge(books, BOUND, residue + staleness, books.B, rounding)
-        _judge(books, MINIMUM, -sent, -heaviest, 0.0)
-        _judge(books, MINIMUM, terms.regret, 0.0, 0.0)
-        _judge(books, FINAL, mean_least, goal, _PLAN_ROUNDING * (size + abs(goal)))
+        judge_step(books, UPDATE, misplaced + update_error(proof), 0.0, 0.0)
+        judge_step(books, BOUND, residue + staleness, books.B, rounding)
+        judge_step(books, MINIMUM, -sent, -heaviest, 0.0)
+        judge_step(books, MINIMUM, terms.regret, 0.0, 0.0)
+        judge_step(books, FINAL, mean_least, goal, PLAN_ROUNDING * (size + abs(goal)))
         books.extremes[NEEDED_B] = max(books.extremes[NEEDED_B], residue + decided - least + mean_least - goal)
         if heaviest > 0:
             books.extremes[LEAST_SHARE] = min(books.extremes[LEAST_SHARE], sent / heaviest)

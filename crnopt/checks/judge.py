@@ -36,13 +36,14 @@ def with_constants(statement: S, constants: Mapping[str, float] | None) -> S:
     return replace(statement, **given)
 
 
-def _bound_caveats(promise: Check) -> list[Caveat]:
+def _bound_caveats(promise: Check, otherwise: str) -> list[Caveat]:
     if promise.bound is None:
         return [Caveat("no bound on the objective applies", promise.detail, "")]
     if not promise.vacuous:
         return []
-    remedy = f"raise V above {shown(promise.informative_V)}" if promise.informative_V else "lower ε, or run more slots"
-    return [Caveat("the objective's bound is vacuous", f"{promise.id} promises nothing above 0", remedy)]
+    remedy = f"raise V above {shown(promise.informative_V)}" if promise.informative_V else otherwise
+    detail = f"{promise.id} promises nothing" + " above 0" * (promise.relation == ">=")
+    return [Caveat("the objective's bound is vacuous", detail, remedy)]
 
 
 def _is_beyond_proof(checks: Sequence[Check], runs: Runs) -> bool:
@@ -56,6 +57,8 @@ class Judge:
 
     `optimum` is the scenario's own, and None if it has none; the theorem compares with `promise.optimum`.
     """
+
+    _remedy = "lower ε, or run more slots"  # for a vacuous bound that no V would mend
 
     def __init__(
         self,
@@ -112,7 +115,7 @@ class Judge:
         )
         ending = f".{self.system.instance.goal}"
         *_, promise = (check for check in checks if check.id.endswith(ending) and not check.id.startswith("claim."))
-        caveats = self.reporter.caveats(half, unrest) + _bound_caveats(promise)
+        caveats = self.reporter.caveats(half, unrest) + _bound_caveats(promise, self._remedy)
         verdict = BaseVerdict(
             scenario=self.reporter.scenario,
             verdict=verdict_of(checks),

@@ -56,15 +56,20 @@ def miss(actual: float, expected: float, operands: float = 0.0) -> float:
 
 
 class Curve(NamedTuple):
-    """A concave utility of weight 1: α-fair, or the broken line through `heights` at `knots` if there are any."""
+    """A concave utility of weight 1: α-fair, or the broken line through `heights` at `knots` if there are any.
+
+    With α = 1 it is log(shift + r).
+    """
 
     alpha: float
     knots: np.ndarray
     heights: np.ndarray
+    shift: float
 
 
 def curve_of(utility: Utility) -> Curve:
-    return Curve(float(utility.alpha), *np.array(utility.points, dtype=float).reshape(-1, 2).T.copy())
+    knots, heights = np.array(utility.points, dtype=float).reshape(-1, 2).T.copy()
+    return Curve(float(utility.alpha), knots, heights, float(utility.shift))
 
 
 @inlined
@@ -75,7 +80,7 @@ def _chord(g: Curve, piece: int) -> float:
 @inlined
 def height(g: Curve, rate: float) -> float:
     if g.alpha == 1:
-        return math.log1p(rate)
+        return math.log1p(rate) if g.shift else math.log(rate)
     if g.alpha > 0:
         return math.expm1((1 - g.alpha) * math.log1p(rate)) / (1 - g.alpha)
     if g.knots.size == 0:
@@ -91,8 +96,8 @@ def height(g: Curve, rate: float) -> float:
 def _peak(g: Curve, price: float, most: float) -> float:
     """Where g(r) − price · r stops rising."""
     if g.alpha > 0:
-        rate = 1 / price - 1 if g.alpha == 1 else price ** (-1 / g.alpha) - 1
-        return min(max(rate, 0.0), most)
+        rate = 1 / price - g.shift if g.alpha == 1 else price ** (-1 / g.alpha) - 1
+        return min(max(rate, 0.0), most) if price > 0 else most
     if g.knots.size == 0:
         return most if price < 1 else 0.0
     rising, falling = -1, g.knots.size - 1
@@ -112,5 +117,5 @@ def concave(g: Curve, worth: float, raised: float, amount: float, most: float) -
     else:  # as good as the same, which spares a logarithm
         best = amount
     decided, least = raised * amount - worth * earned, raised * best - worth * could_earn
-    regret = max(decided - least - ROUNDING * worth * (earned + could_earn), 0.0)
-    return Terms(decided, least, least, worth * earned - least, regret), earned
+    size = worth * abs(could_earn) + abs(raised * best)
+    return Terms(decided, least, least, size, max(decided - least - 2 * ROUNDING * size, 0.0)), earned

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from crnopt._deadlines import deadline_after
 from crnopt._display import Result
 from crnopt._errors import InputError, one_of
 from crnopt.checks.judge import Judge
+from crnopt.models.design import Designer
 from crnopt.optimum.program import Program
 from crnopt.optimum.solution import BaseSolution, OptimumRange, time_sharing
 from crnopt.optimum.solver import Solver
 from crnopt.optimum.space import RateSpace
+from crnopt.optimum.territory import LinearTerritory, Territory
 from crnopt.scenario.keys import SCHEDULERS
 from crnopt.scenario.registry import package_of
 from crnopt.scenario.scenario import Scenario
@@ -29,6 +31,8 @@ class BaseModel(ABC):
     `time_limit` is for the optima. `notes` gather what was chosen on the user's behalf.
     """
 
+    control_hints: ClassVar[tuple[str, ...]] = ("V = 1000", "epsilon = 0.001")  # for a first scenario to suggest
+
     def __init__(
         self, scenario: Scenario, method: str = "auto", solver: str = "auto", time_limit: float | None = None
     ) -> None:
@@ -38,9 +42,9 @@ class BaseModel(ABC):
             Reporter(scenario),
         )
 
-    @abstractmethod
     def program(self) -> Program:
-        """The one whose answer is the optimum."""
+        """The one whose answer is the optimum. A model without one gives its own `optimum` and `solution`."""
+        raise self.lacks("optimum")
 
     @abstractmethod
     def system(self, scheduler: str, as_printed: bool = False) -> System:
@@ -79,12 +83,18 @@ class BaseModel(ABC):
     def lacks(self, what: str) -> InputError:
         return InputError(f"the {self.scenario.model} model has no {what}")
 
-    def proof(self) -> dict[str, Any]:
-        """A certificate's claim and evidence: of the optimum, or that the scenario is infeasible."""
+    def proof(self) -> dict[str, Any] | None:
+        """A certificate's claim and evidence: of the optimum, or that the scenario is infeasible. None with a note."""
         raise self.lacks("certificates")
 
     def space(self) -> RateSpace:
         raise self.lacks("capacity region")
+
+    def territory(self) -> Territory:
+        return LinearTerritory(self.space(), self.solver, self.scenario.links)
+
+    def designer(self) -> Designer:
+        raise self.lacks("design")
 
     def cycle(self, max_slots: int) -> Result:
         raise self.lacks("exact long-run values")

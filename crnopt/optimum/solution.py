@@ -1,8 +1,10 @@
 """What every model's optimum shows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from crnopt._display import Result, Table
 from crnopt.optimum.program import Plan
@@ -18,6 +20,14 @@ class OptimumRange(NamedTuple):
     is_exact: bool
 
 
+class InRegion(NamedTuple):
+    """The optimum as a point of the capacity region, the plane that best shows it, and each coordinate's minimum."""
+
+    point: np.ndarray
+    plane: list[int]
+    minimums: dict[int, float]
+
+
 class Share(NamedTuple):
     """A schedule and the share of slots in which it is used."""
 
@@ -30,6 +40,10 @@ def time_sharing(plan: Plan, names: Sequence[str]) -> list[Share]:
     for share, schedule in zip(plan.shares.tolist(), plan.schedules, strict=True):
         links = tuple(names[link] for link in schedule)
         totals[links] = totals.get(links, 0.0) + share
+    return largest_first(totals)
+
+
+def largest_first(totals: Mapping[tuple[str, ...], float]) -> list[Share]:
     return sorted((Share(share, links) for links, share in totals.items() if links), key=lambda each: -each.share)
 
 

@@ -39,6 +39,7 @@ class Instance(ABC):
         self.notes: list[str] = []
         self.traffic: list[Traffic] = []  # the sources of random arrivals
         self.additive: Additive | None = None  # among the uses, where interference adds up
+        self.has_V = True  # whether its algorithm trades an objective against the queues
         self.memo = Memo()
 
     @staticmethod

@@ -33,6 +33,11 @@ class Traffic:
     def mean(self) -> float:
         return (self.spec.rate or 0.0) if self.spec.kind == "poisson" else float(np.dot(self.sizes, self.probabilities))
 
+    @property
+    def mean_square(self) -> float:
+        is_poisson = self.spec.kind == "poisson"
+        return self.mean * (self.mean + 1) if is_poisson else float(np.square(self.sizes) @ self.probabilities)
+
     def saved(self) -> dict[str, Any]:
         saved = self.spec.model_dump(exclude_unset=True, exclude_none=True)
         return saved | ({"buffer": "unlimited"} if self.buffer == math.inf else {})

@@ -62,8 +62,8 @@ def mean_between(system: System, earlier: np.ndarray, later: np.ndarray) -> Tall
 def rates_between(run: Run, earlier: np.ndarray, later: np.ndarray) -> BaseRates:
     system, mean = run.system, mean_between(run.system, earlier, later)
     timed, estimated = mean.delivered.sum() > 0 and run.machine.packets.books[FOLLOWING], bool(mean.inherited[0])
-    senders, backlogs = system.plumbing.sender, mean.frames[system.layout["U"]]
-    waiting = backlogs[np.unique(senders[mean.carried[: len(senders)] > 0])] if estimated else mean.delays
+    moved = system.moved(run.machine.packets, mean.carried, int(earlier[SLOT]))
+    waiting = mean.frames[system.layout["U"]][moved] if estimated else mean.delays
     return BaseRates(
         first_slot=int(earlier[SLOT]),
         objective=float(system.objective(mean.frames)),

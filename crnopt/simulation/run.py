@@ -111,7 +111,7 @@ class Run:
 
     def _arrivals(self, steps: int) -> np.ndarray:
         if len(self._drawn) < steps and self._streams:  # in bulk: each stream costs a call
-            count = max(steps, min(self.slots, 8192))
+            count = max(steps, min(self.slots, 8192, 16 * _PIECE_NUMBERS // len(self._streams)))
             fresh = np.array([stream.draw(count) for stream in self._streams], dtype=float).T
             self._drawn = np.ascontiguousarray(np.vstack([self._drawn, fresh]))
         taken, self._drawn = self._drawn[:steps], self._drawn[steps:]

@@ -75,7 +75,7 @@ def _drift(half: LastHalf) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     earlier, later = (each.mean(axis=1) for each in np.split(half.blocks, 2, axis=1))
     change = later - earlier
     # One packet more or less is no trend.
-    return later, change, np.sign(change) * np.maximum(np.abs(change) - 1, 0) / (half.length / 2)
+    return later, change, np.sign(change) * np.maximum(np.abs(change) - half.system.packet, 0) / (half.length / 2)
 
 
 def drift_is_worth(half: LastHalf, share: float) -> bool:
@@ -88,7 +88,8 @@ def drift_is_worth(half: LastHalf, share: float) -> bool:
 def falls_behind(half: LastHalf) -> bool:
     """Whether a debt grew. That may be too slowly for a trend, and still leave a minimum unmet in this half."""
     debts = (kind for kind in half.system.kinds(half.mean) if kind.role == DEBT)
-    return any(half.gained[each.columns].sum() > max(_BEHIND * each.traffic * half.length, 2) for each in debts)
+    least = 2 * half.system.packet
+    return any(half.gained[each.columns].sum() > max(_BEHIND * each.traffic * half.length, least) for each in debts)
 
 
 def _is_fast(kind: Kind, drift: np.ndarray) -> bool:
@@ -105,7 +106,9 @@ def _trend(half: LastHalf) -> Unrest | None:
         if kind.role == ENTRANCE:
             if is_fast:  # while it drains, more is admitted than arrives
                 return Unrest(f"the {kind.name} buffers are still draining", True)
-        elif is_fast or np.any(np.abs(change) > 2 + _LEVEL * (level + 0.01 * level.max(initial=0))):
+        elif is_fast or np.any(
+            np.abs(change) > 2 * half.system.packet + _LEVEL * (level + 0.01 * level.max(initial=0))
+        ):
             net, moved = change.sum(), np.abs(change).sum()
             way = "shifting" if abs(net) < moved / 2 else "filling" if net > 0 else "draining"
             speed = 2 * moved / half.length
@@ -130,7 +133,9 @@ def _unlike_its_means(half: LastHalf) -> Unrest | None:
 def _unsteady(half: LastHalf) -> Unrest | None:
     objectives, by_run = half.system.objective(half.blocks), half.system.objective(half.by_run)
     admitted = half.blocks[half.system.layout["admitted"]].sum(axis=0)
-    room = 2 * _RATE * admitted.mean() + 2 / half.lengths.min()  # a packet more or less at each edge
+    room = (
+        2 * _RATE * admitted.mean() + 2 * half.system.packet / half.lengths.min()
+    )  # a packet more or less at each edge
     size = half.system.objective_size(half.mean)
     for name, rates, most in (("objective", objectives, _RATE * size), ("admitted rate", admitted, room)):
         if not np.ptp(rates) <= most:
@@ -143,7 +148,7 @@ def _unsteady(half: LastHalf) -> Unrest | None:
 def _cut_mid_burst(half: LastHalf) -> Unrest | None:
     """Blocks of one length can all cut a long cycle at the same phase, and agree on a wrong rate."""
     for kind in half.system.kinds(half.mean):
-        kept = np.maximum(np.abs(half.gained[kind.columns]) - 1, 0).sum()
+        kept = np.maximum(np.abs(half.gained[kind.columns]) - half.system.packet, 0).sum()
         if kind.role == STORE and kept > _WORTH * kind.traffic * half.length:
             return Unrest(f"the {kind.name} queues rise and fall by too much for so short a run")
     return None
@@ -151,4 +156,5 @@ def _cut_mid_burst(half: LastHalf) -> Unrest | None:
 
 def unrest_of(half: LastHalf) -> Unrest | None:
     """None if the runs have settled."""
-    return _too_short(half) or _trend(half) or _unlike_its_means(half) or _unsteady(half) or _cut_mid_burst(half)
+    with np.errstate(invalid="ignore"):  # an objective may be −∞
+        return _too_short(half) or _trend(half) or _unlike_its_means(half) or _unsteady(half) or _cut_mid_burst(half)

@@ -29,7 +29,10 @@ class Origin(NamedTuple):
 
 
 class Plumbing(NamedTuple):
-    """Transmission i moves a packet from U[sender[i]] to U[receiver[i]]. After those comes one for each queue of Q."""
+    """Transmission i moves a packet from U[sender[i]] to U[receiver[i]]. After those comes one for each queue of Q.
+
+    A system with a ledger of its own may pair its transmissions with senders and receivers in another way.
+    """
 
     sender: np.ndarray
     receiver: np.ndarray
@@ -55,6 +58,7 @@ class System(ABC):
     """What a model gives the slot loop. `names` are the transmissions', and `queue_labels` name columns of a frame."""
 
     loop: Callable[..., int]  # loop.slot_loop for the class that `algorithm` returns, as a staticmethod
+    packet = 1.0  # by how much a queue changes in an ordinary slot
 
     def __init__(
         self,
@@ -88,6 +92,10 @@ class System(ABC):
     def ledger(self, frame: np.ndarray) -> Any:
         """What moves the contents of U, and follows their delay."""
         return make_packets(frame[self.layout["U"]])
+
+    def moved(self, ledger: Any, carried: np.ndarray, first_slot: int) -> np.ndarray:
+        """The queues of U that have sent since `first_slot`, in which time the transmissions `carried` so much."""
+        return np.unique(self.plumbing.sender[carried[: len(self.plumbing.sender)] > 0])
 
     def starting_at(self, start: str, frame: np.ndarray) -> Self:
         other = copy.copy(self)

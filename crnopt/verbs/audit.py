@@ -27,7 +27,7 @@ def audit(
     that the scenario cannot produce raise InputError. A trace that begins with packets queued has `start` "given".
     """
     scenario = load(scenario)
-    if scenario.internal.spec.control.V is None:
+    if scenario.internal.spec.control.V is None and scenario.internal.has_V:
         with blaming(scenario.name):
             raise InputError("control.V: this is missing; an audit needs the V that the trace was made with")
     model = model_of(scenario, time_limit=OPTIMUM_SECONDS)

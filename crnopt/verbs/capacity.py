@@ -1,5 +1,6 @@
-"""The capacity regions Λ_I and Λ_E as objects to question."""
+"""A capacity region as an object to question."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from crnopt._display import Result, Table
-from crnopt._errors import InputError, SolverError, suggestion
+from crnopt._errors import InputError, LimitError, SolverError, suggestion
 from crnopt.models.interface import model_of
-from crnopt.optimum.answer import Answer
 from crnopt.optimum.program import FEASIBILITY
-from crnopt.optimum.solution import Share, time_sharing, time_sharing_table
+from crnopt.optimum.solution import Share, time_sharing_table
 from crnopt.scenario.loading import ScenarioLike, load
 
 Rates = Mapping[str | int, float] | Sequence[float]
@@ -22,7 +22,8 @@ class Membership(Result):
     """Whether a rate vector is in the region, with the evidence. True or false as `inside` is.
 
     Inside, `time_sharing` carries the rates. Outside, Σ normal[c] · rate[c] ≤ `limit` holds throughout the region
-    and fails for these rates. `scale` is the largest multiple of the rates that is inside.
+    and fails for these rates. `scale` is the largest multiple of the rates that is inside. If the channel states
+    were sampled, all this holds with the given `confidence`, `scale` is a lower bound, and there is no time-sharing.
     """
 
     inside: bool
@@ -30,6 +31,7 @@ class Membership(Result):
     time_sharing: list[Share]
     normal: dict[str, float]
     limit: float | None
+    confidence: float | None = None
 
     def __bool__(self) -> bool:
         return self.inside
@@ -42,27 +44,27 @@ class Membership(Result):
         if not self.inside:
             terms = " + ".join(f"{weight:.6g}·{name}" for name, weight in self.normal.items() if weight > 1e-12)
             rows.append(("broken inequality", f"{terms} ≤ {self.limit:.6g}"))
+        rows += [("sampled, with confidence", self.confidence)] if self.confidence else []
         return [Table("Membership", rows), time_sharing_table(self.time_sharing)]
 
 
 class CapacityRegion(Result):
     """The rate vectors that some scheduler can carry. Admission caps and arrivals play no part.
 
-    The `coordinates` of Λ_I are "primary", or "primary 0", "primary 1" and so on, and each relay's name.
-    Those of Λ_E are "route 0", "route 1" and so on, or
-    just their numbers; the relays' rewards follow from them. Rates are a list in that order, or a dict in which what
-    is left out is 0.
+    The `coordinates` of Λ_I are "primary", or "primary 0", "primary 1" and so on, and each relay's name. Those of Λ_E
+    are "route 0", "route 1" and so on, and the relays' rewards follow from them. Those of general flows are "flow 0",
+    "flow 1" and so on. A route or a flow may go by its number alone. Rates are a list in that order, or a dict in which
+    what is left out is 0. `confidence` is None unless the channel states are so many that they are sampled.
     """
 
     def __init__(self, scenario: ScenarioLike, *, method: str = "auto") -> None:
         self.scenario = load(scenario)
-        model = model_of(self.scenario, method)
-        self._solver, self._space = model.solver, model.space()
-        self.coordinates = self._space.coordinates
+        self._territory = model_of(self.scenario, method).territory()
+        self.coordinates, self.confidence = self._territory.coordinates, self._territory.confidence
 
     def index(self, coordinate: str | int) -> int:
         """Where a coordinate is among `coordinates`."""
-        for name in (str(coordinate), f"route {coordinate}"):
+        for name in (str(coordinate), f"route {coordinate}", f"flow {coordinate}"):
             if name in self.coordinates:
                 return self.coordinates.index(name)
         raise InputError(f"unknown coordinate {coordinate!r}; {suggestion(coordinate, self.coordinates)}")
@@ -82,33 +84,53 @@ class CapacityRegion(Result):
             raise InputError("expected rates that are finite and not negative")
         return vector
 
-    def _along(self, vector: np.ndarray) -> Answer:
-        return self._solver.solve(self._space.along(vector / vector.max()))
+    def _require_exact(self, what: str) -> None:
+        if self.confidence:
+            raise LimitError(f"the channel states are too many to list, and {what} needs them all")
 
     def max_scale(self, direction: Rates) -> float:
-        """The largest t for which t · direction is in the region."""
+        """The largest t for which t · direction is in the region. From sampled states, a lower bound and a warning."""
         vector = self._vector(direction)
-        return self._along(vector).lower / float(vector.max()) if vector.any() else float("inf")
+        if self.confidence:
+            warnings.warn(
+                f"the channel states are sampled: a lower bound, with {self.confidence:.1%} confidence", stacklevel=2
+            )
+        return (
+            self._territory.along(vector / vector.max()).scale / float(vector.max()) if vector.any() else float("inf")
+        )
 
     def contains(self, rates: Rates) -> Membership:
         """Whether the rates can be carried, with the evidence either way."""
         vector = self._vector(rates)
         if not vector.any():
             return Membership(True, float("inf"), [], {}, None)
-        answer, size = self._along(vector), float(vector.max())
-        if size <= answer.lower + FEASIBILITY:
-            return Membership(
-                True,
-                answer.lower / size,
-                time_sharing(answer.plan, [self.scenario.links[link] for link in self._space.link_of]),
-                {},
-                None,
+        reach, size = self._territory.along(vector / vector.max()), float(vector.max())
+        if size <= reach.scale * (1 + FEASIBILITY):
+            return Membership(True, reach.scale / size, reach.time_sharing(), {}, None, self.confidence)
+        if reach.normal @ vector <= 1:
+            near = (
+                "too near the boundary for sampled states"
+                if self.confidence
+                else "within a millionth of the boundary, too close"
             )
-        normal = answer.bound.prices @ self._space.needs
-        if normal @ vector <= answer.bound.heaviest:
-            raise SolverError("these rates are within a millionth of the boundary, too close to place")
-        named = dict(zip(self.coordinates, (normal / answer.bound.heaviest).tolist(), strict=True))
-        return Membership(False, answer.lower / size, [], named, 1.0)
+            raise SolverError(f"these rates are {near} to place")
+        named = dict(zip(self.coordinates, reach.normal.tolist(), strict=True))
+        return Membership(False, reach.scale / size, [], named, 1.0, self.confidence)
+
+    def constraints(self, rates: Any) -> list[Any]:
+        """The region as cvxpy constraints on `rates`, a variable or an affine expression with one entry a coordinate.
+
+        They are linear and exact, and bring variables of their own. Their size is that of the circuit, times the number
+        of channel states.
+        """
+        import cvxpy
+
+        count = len(self.coordinates)
+        if not isinstance(rates, cvxpy.Expression) or rates.size != count or rates.ndim > 1 or not rates.is_affine():
+            got = f"the shape {rates.shape}" if isinstance(rates, cvxpy.Expression) else type(rates).__name__
+            raise InputError(f"expected an affine cvxpy vector such as cvxpy.Variable({count}), got {got}")
+        self._require_exact("writing the region as constraints")
+        return [rates >= 0, *self._territory.constraints(cvxpy.reshape(rates, (count,), order="C"))]
 
     def __contains__(self, rates: Rates) -> bool:
         return self.contains(rates).inside
@@ -122,28 +144,28 @@ class CapacityRegion(Result):
         if axes[0] == axes[1]:
             raise InputError("expected two different coordinates")
         fixed[axes] = 0
+        self._require_exact("a slice")
         if not (rest := self.contains(fixed.tolist())):
             raise InputError(f"the other rates are outside the region; {rest.scale:.6g} times them is the most")
-        starts = [self._along(fixed).plan.mix] if fixed.any() else []
 
         def furthest(gains: list[float], coordinates: list[int]) -> np.ndarray:
-            program = self._space.towards(np.array(gains), coordinates, fixed)
-            return self._solver.solve(program, starts).plan.rates
+            return self._territory.furthest(np.array(gains), coordinates, fixed)
 
         def between(first: np.ndarray, last: np.ndarray) -> list[np.ndarray]:
             gains = np.array([first[1] - last[1], last[0] - first[0]])
-            if gains.min() < 1e-7:
+            if gains.min() <= 1e-7 * size:
                 return []
             corner = furthest((gains / gains.max()).tolist(), axes)
-            if gains @ (corner - first) < 1e-6 * gains.max():
+            if gains @ (corner - first) < 1e-6 * size * gains.max():
                 return []
             return [*between(first, corner), corner, *between(corner, last)]
 
         top, right = np.array([0, furthest([1], axes[1:])[0]]), np.array([furthest([1], axes[:1])[0], 0])
+        size = max(top[1], right[0])
         return [(float(a), float(b)) for a, b in (top, *between(top, right), right)]
 
     def _fields(self) -> dict[str, Any]:
-        return {"model": self.scenario.model, "coordinates": self.coordinates}
+        return {"model": self.scenario.model, "coordinates": self.coordinates, "confidence": self.confidence}
 
     def _records(self) -> list[dict[str, Any]]:
         return [{"coordinate": name, "largest_rate": self.max_scale({name: 1})} for name in self.coordinates]
@@ -151,4 +173,5 @@ class CapacityRegion(Result):
     def tables(self) -> list[Table]:
         names = ", ".join(self.coordinates[:12]) + (", ..." if self.coordinates[12:] else "")
         rows = [("dimension", len(self.coordinates)), ("coordinates", names)]
-        return [Table(f"Capacity region {self._space.symbol}", rows)]
+        rows += [("sampled, with confidence", self.confidence)] if self.confidence else []
+        return [Table(f"Capacity region {self._territory.symbol}", rows)]

@@ -18,7 +18,7 @@ def solve(
     solver: str = "auto",
     time_limit: float | None = None,
 ) -> Solution:
-    """The optimum at 0 and at ε, and ε_max. Raises InfeasibleError when the primary minimum cannot be met.
+    """The optimum, as a Solution or a FlowSolution. Raises InfeasibleError when what must be carried cannot be.
 
     `certificate` is a file to write an exact proof to, of the optimum or of infeasibility; `check` reads it.
     `method` is how schedules are found: "auto", "circuit", "enumeration", "matching" or "search".
@@ -27,8 +27,8 @@ def solve(
     model = model_of(load(scenario), method, solver, time_limit)
 
     def certify() -> None:
-        if certificate is not None:
-            write_certificate(certificate, model.scenario.to_dict(), model.proof())
+        if certificate is not None and (proof := model.proof()):
+            write_certificate(certificate, model.scenario.to_dict(), proof)
 
     try:
         solution = model.solution()

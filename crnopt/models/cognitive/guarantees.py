@@ -1,25 +1,9 @@
 """What both models use to turn a wanted gap into control values."""
 
 import math
-from dataclasses import dataclass
 
 from crnopt._numbers import rounded
 from crnopt.models.cognitive.optimizer import Optimizer
-
-
-@dataclass(frozen=True)
-class Parameters:
-    """Control values, with the long-run gap, the mean delay in slots and the primary queue that they lead to.
-
-    `buffer` is q_M, and None for the elastic model.
-    """
-
-    V: float
-    epsilon: float | None
-    buffer: float | None
-    gap: float
-    delay: float | None
-    largest_queue: float
 
 
 def loss_at(optimizer: Optimizer, epsilon: float) -> float:

@@ -7,14 +7,15 @@ from typing import ClassVar
 from crnopt._numbers import rounded
 from crnopt.models.cognitive.bracket import Bracket
 from crnopt.models.cognitive.cycles import Cycle
+from crnopt.models.cognitive.designer import CognitiveDesigner
 from crnopt.models.cognitive.formulation import Formulation
-from crnopt.models.cognitive.guarantees import Parameters
 from crnopt.models.cognitive.instance import CognitiveInstance
 from crnopt.models.cognitive.optimizer import Optimizer
 from crnopt.models.cognitive.results import CognitiveReporter
 from crnopt.models.cognitive.solution import Solution, solution_of
 from crnopt.models.cognitive.system import CognitiveSystem, Control, cognitive
 from crnopt.models.cognitive.theorem import Setting, Theorem
+from crnopt.models.design import Parameters
 from crnopt.models.interface import BaseModel
 from crnopt.optimum.program import Program
 from crnopt.optimum.solution import OptimumRange
@@ -58,6 +59,9 @@ class CognitiveModel(BaseModel):
 
     def buffers_to_try(self, most: float) -> Iterable[float | None]:
         return [None]
+
+    def designer(self) -> CognitiveDesigner:
+        return CognitiveDesigner(self)
 
     def program(self) -> Program:
         return self.optimizer.formulation.at(0.0)

@@ -29,10 +29,9 @@ class Route:
 
 
 def _checked_path(names: list[str], network: Network, ends: Arc, arcs: set[Arc]) -> tuple[str, ...]:
-    path = network.path_named(names, ends, arcs)
-    if through := [node for node in path[1:-1] if any(node in others for others in network.ends)]:
+    if through := [node for node in map(network.named, names[1:-1]) if node not in ends and any(node in others for others in network.ends)]:
         raise InputError(f"the route passes through {through[0]!r}, a pair's end; only relays forward")
-    return path
+    return network.path_named(names, ends, arcs)
 
 
 def build_routes(

@@ -2,9 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from crnopt._display import Table
 from crnopt._errors import LimitError
@@ -12,16 +10,8 @@ from crnopt.models.cognitive.bracket import UNDECIDED, Bracket
 from crnopt.models.cognitive.formulation import Caps
 from crnopt.models.cognitive.optimizer import Optimizer
 from crnopt.optimum.answer import TOLERANCE, Answer
-from crnopt.optimum.solution import BaseSolution, time_sharing, time_sharing_table
+from crnopt.optimum.solution import BaseSolution, InRegion, time_sharing, time_sharing_table
 from crnopt.scenario.scenario import Scenario
-
-
-class InRegion(NamedTuple):
-    """The optimum as a point of the capacity region, the plane that best shows it, and each coordinate's minimum."""
-
-    point: np.ndarray
-    plane: list[int]
-    minimums: dict[int, float]
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -4,10 +4,11 @@ import math
 
 from crnopt._display import shown
 from crnopt._numbers import to_digits
-from crnopt.models.cognitive.guarantees import Parameters, epsilon_costing, loss_at
+from crnopt.models.cognitive.guarantees import epsilon_costing, loss_at
 from crnopt.models.cognitive.optimizer import Optimizer
 from crnopt.models.cognitive.remarks import Theory
 from crnopt.models.cognitive.theorem import Setting
+from crnopt.models.design import Parameters
 
 
 def guarantee(optimizer: Optimizer, theory: Theory, gap: float, buffer: float, delay: float) -> Parameters | str:

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any, cast
 
 from crnopt.models.cognitive.cycles import Cycle
-from crnopt.models.cognitive.guarantees import Parameters
 from crnopt.models.cognitive.model import CognitiveModel
 from crnopt.models.cognitive.system import CognitiveSystem, Control
 from crnopt.models.cognitive.theorem import Setting, Theorem
+from crnopt.models.design import Parameters
 from crnopt.models.elastic import cycle, design, theorem2, theorem4
 from crnopt.models.elastic.instance import Instance
 from crnopt.models.elastic.judge import ElasticJudge

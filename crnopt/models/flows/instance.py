@@ -40,6 +40,7 @@ class Instance(instance.Instance):
         super().__init__(document)
         spec, topology = self.spec, load_topology(self.spec.network, document.folder)
         self.objective, self.goal_label, self.graph = spec.objective, _LABELS[spec.objective], None
+        self.has_V = spec.objective != SCALE
         if vertices.is_conflict_graph(spec, topology):
             self.network, self.graph = vertices.network_of(spec, topology)
             self.notes, tables = topology.notes, vertices.table_of_each(spec, self.network)
@@ -156,6 +157,15 @@ class Instance(instance.Instance):
             harm, order = additive_interference(spec, self.network, links)
             self.additive = Additive(np.kron(harm, same), (order[:, None] * count + np.arange(count)).ravel())
             self.conflicts = as_conflicts(self.conflicts + sparse.csr_array(self.additive.harm > 1))
+
+    def utility_of(self, rates: np.ndarray) -> np.ndarray:
+        """Σ g_f, of rates by flow along the first axis."""
+        return np.sum([flow.utility(np.maximum(rate, 0)) for flow, rate in zip(self.flows, rates, strict=True)], axis=0)
+
+    def utility_size(self, rates: np.ndarray) -> float:
+        """What a change of utility is large or small beside. For log r, whose zero means nothing, it is the weight."""
+        utilities = (flow.utility for flow in self.flows)
+        return sum(float(g(rate)) if g.shift else g.weight for g, rate in zip(utilities, rates, strict=True))
 
     def saved(self) -> dict[str, Any]:
         def renamed(table: Mapping[str, float]) -> dict[str, float]:

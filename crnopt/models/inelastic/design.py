@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from crnopt._display import shown
 from crnopt._numbers import to_digits
-from crnopt.models.cognitive.guarantees import Parameters, epsilon_costing, loss_at
+from crnopt.models.cognitive.guarantees import epsilon_costing, loss_at
 from crnopt.models.cognitive.optimizer import Optimizer
 from crnopt.models.cognitive.remarks import Theory
 from crnopt.models.cognitive.theorem import Setting
+from crnopt.models.design import Parameters
 from crnopt.models.inelastic.theorem1 import smallest_buffer
 
 

@@ -6,12 +6,12 @@ from typing import Any, cast
 
 from crnopt._numbers import ladder, rounded
 from crnopt.models.cognitive.cycles import Cycle
-from crnopt.models.cognitive.guarantees import Parameters
 from crnopt.models.cognitive.judge import CognitiveJudge
 from crnopt.models.cognitive.model import CognitiveModel
 from crnopt.models.cognitive.optimizer import Optimizer
 from crnopt.models.cognitive.system import CognitiveSystem, Control
 from crnopt.models.cognitive.theorem import Setting, Theorem
+from crnopt.models.design import Parameters
 from crnopt.models.inelastic import cycle, design, theorem1, theorem3
 from crnopt.models.inelastic.instance import Instance
 from crnopt.models.inelastic.program import InelasticFormulation

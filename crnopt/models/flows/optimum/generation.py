@@ -77,10 +77,9 @@ class _Generation:
         return bound, ways
 
     def herd(self, solved: Solved, gap: float) -> np.ndarray:
-        """Offer schedules that together serve the routes, giving up about `gap` of weight. Returns their mean prices."""
+        """Offer schedules that together serve the routes, giving up about `gap` of weight. Returns the mean prices."""
         states, prices, stop = self.states, solved.prices, share_of(self.deadline, 0.3)
-        amounts, routes = zip(*solved.routing or [(0.0, self.task.first_routes[0])], strict=True)
-        loads = self.task.router.loads(list(routes)) @ np.array(amounts)
+        loads = self.task.router.load_of(solved.routing)
         most = min(
             max(np.count_nonzero(loads), 30),
             _HERDED / len(self.groups),

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from crnopt._highs import Model
-from crnopt.models.flows.optimum.problem import Routing, Task
-from crnopt.models.flows.optimum.routes import Route, Ways
+from crnopt.models.flows.optimum.problem import Task
+from crnopt.models.flows.optimum.routes import Route, Routing, Ways
 from crnopt.models.flows.optimum.states import Sharing, served_by
 from crnopt.optimum.lines import BrokenLines
 
@@ -137,7 +137,7 @@ class Master:
             routing=[(value * task.amounts[each.commodity], each) for value, each in used if isinstance(each, Route)],
             sharing=[(value * share / most, policy) for value, offer in offers for share, policy in offer.sharing],
             given=values[self.first_given : self._first_found],
-            # With a trace of a price on every link, routes make no detours and schedules leave no link idle for nothing.
+            # With a trace of a price on every link, routes make no detours and schedules leave no room unused.
             prices=link_prices + 1e-14 * link_prices.max(),
             further=prices[self._count + self.links :],
         )

@@ -71,8 +71,6 @@ class Optimizer:
             answer.plan.sharing
         ):
             raise SolverError("no solver's answer survived the recheck")
-        if deadline == math.inf and tolerance == TOLERANCE and not answer.met:
-            raise SolverError(f"the solver stalled between {answer.lower:.9g} and {answer.upper:.9g}")
         return answer
 
     def _sampled(
@@ -86,7 +84,7 @@ class Optimizer:
         trial = self._listed(tried, tried_anchor, max(tolerance, _TRIAL), share_of(deadline, 0.4))
         return sampler.confirm(Task(problem, self.router, sampler.alone, sampler.speeds, anchor), trial, deadline)
 
-    def solve(self, problem: Problem, tolerance: float = TOLERANCE) -> Answer:
+    def solve(self, problem: Problem, tolerance: float = TOLERANCE, may_stall: bool = False) -> Answer:
         """What is fixed must have room; see `room_for`. The bounds meet unless time ran out or states are sampled."""
         anchor, fixed = None, problem.fixed[: len(self.instance.flows)]
         if fixed.any():
@@ -102,13 +100,16 @@ class Optimizer:
             return self._solver.deadline == math.inf if self._sampler else found.is_within(tolerance)
 
         numbers = (problem.base, problem.load, problem.floors, problem.caps, problem.utilities, problem.penalty)
-        return self._solver.once((tolerance, *self._identity, *numbers), answer, is_final)
+        found = self._solver.once((tolerance, *self._identity, *numbers), answer, is_final)
+        if self._solver.deadline == math.inf and not may_stall and not is_final(found):
+            raise SolverError(f"the solver stalled between {found.lower:.9g} and {found.upper:.9g}")
+        return found
 
     def along(self, direction: np.ndarray, tolerance: float = TOLERANCE) -> Answer:
         """For the largest multiple of these rates that can be carried."""
         size = float(direction.max())
         shape = np.array([float(f"{each:.14g}") for each in direction / size])  # so that multiples share one answer
-        return self.solve(Problem.along(0 * shape, shape), tolerance).times(1 / size)
+        return self.solve(Problem.along(0 * shape, shape), tolerance, tolerance > TOLERANCE).times(1 / size)
 
     def room_for(self, rates: np.ndarray) -> Answer:
         """`along`, solved as far as it takes to tell whether the rates can be carried; see `has_room`."""

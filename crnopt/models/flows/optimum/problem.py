@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from crnopt.models.flows.optimum.routes import Route, Router, Ways
+from crnopt.models.flows.optimum.routes import Router, Routing, Ways
 from crnopt.models.flows.optimum.states import Policy, Sharing, served_by
 from crnopt.optimum.answer import TOLERANCE
 from crnopt.scenario.utility import Utility
 
-Routing = list[tuple[float, Route]]  # how much each route carries
 _HAIR = 1e-11  # a link that lacks less than this share of its load is not worth a schedule of its own
 
 
@@ -81,6 +80,11 @@ class Bound(NamedTuple):
     prices: np.ndarray
     heaviest: float
     costs: np.ndarray
+
+    @property
+    def real_prices(self) -> np.ndarray:
+        """Without the traces that only break ties."""
+        return np.where(self.prices > 1e-12 * self.prices.max(), self.prices, 0.0)
 
     def times(self, factor: float) -> "Bound":
         return Bound(self.value * factor, self.prices * factor, self.heaviest * factor, self.costs * factor)
@@ -163,7 +167,7 @@ class Task:
         carried = np.bincount(np.array(owners, int), [amount for amount, _ in routing], len(wanted))
         routing = [(amount * wanted[k] / carried[k], route) for (amount, route), k in zip(routing, owners, strict=True)]
         routing += [(wanted[k], self.first_routes[k]) for k in np.flatnonzero(carried == 0)]
-        loads = self.router.loads([route for _, route in routing]) @ np.array([amount for amount, _ in routing])
+        loads = self.router.load_of(routing)
         sharing, share = self._topped_up(loads, sharing)
         routing = _scaled(routing, share)
         if anchor and share < 1 - 10 * _HAIR:  # the anchor makes up for what was cut from the fixed amounts

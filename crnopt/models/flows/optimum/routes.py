@@ -21,6 +21,9 @@ class Route(NamedTuple):
     amounts: np.ndarray
 
 
+Routing = list[tuple[float, Route]]  # how much each route carries
+
+
 class Ways(NamedTuple):
     """From each queue, the price of a packet's cheapest way and its first hop; and each commodity's price."""
 
@@ -70,3 +73,8 @@ class Router:
         amounts = np.concatenate([route.amounts for route in routes]) / self.peaks[links]
         starts = np.cumsum([0, *(len(route.hops) for route in routes)])
         return sparse.csc_array((amounts, links, starts), shape=(len(self.peaks), len(routes)))
+
+    def load_of(self, routing: Routing) -> np.ndarray:
+        if not routing:
+            return np.zeros(len(self.peaks))
+        return self.loads([route for _, route in routing]) @ np.array([amount for amount, _ in routing])

@@ -49,8 +49,7 @@ class Sampler:
     def _herded(self, task: Task, trial: Answer, deadline: float) -> tuple[Policy, np.ndarray]:
         """What is surely served, and the mean prices on the way."""
         random, picker, links = np.random.default_rng(1), Picker(self.graph), len(self._peaks)
-        amounts, routes = zip(*trial.plan.routing or [(0.0, task.first_routes[0])], strict=True)
-        loads, planned = task.router.loads(list(routes)) @ np.array(amounts), _BATCHES * self._batch
+        loads, planned = task.router.load_of(trial.plan.routing), _BATCHES * self._batch
         surprise = math.log((links + 1) / _RISK)
         tilts = np.sqrt(2 * surprise / np.maximum(planned * np.append(loads, trial.plan.active / links), surprise))
         wanted = (loads * np.expm1(tilts[:-1]) + surprise / planned) / tilts[:-1] * (loads > 0)

@@ -1,0 +1,182 @@
+"""Back-pressure with drift-plus-penalty, in compiled code. See also twin.py."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crnopt._jit import inlined
+from crnopt.models.flows.frame import BEST, Parts
+from crnopt.models.flows.queues import Queues
+from crnopt.models.flows.sources import NONE, Streams
+
+
+class Users(NamedTuple):
+    """By flow, and all empty if everything is admitted. A broken-line utility has the columns of `knots` from its
+    `first_knot` to the next flow's: rates, and the weighted slopes after them."""
+
+    waits: np.ndarray
+    caps: np.ndarray
+    minimums: np.ndarray
+    buffers: np.ndarray
+    weights: np.ndarray
+    alphas: np.ndarray
+    shifts: np.ndarray
+    first_knot: np.ndarray
+    knots: np.ndarray
+
+
+class Hops(NamedTuple):
+    """A row of `stretches` is a link, a first sender, a first receiver and a count: so many hops side by side."""
+
+    first: np.ndarray
+    sender: np.ndarray
+    receiver: np.ndarray
+    flow_of: np.ndarray
+    entry: np.ndarray
+    stretches: np.ndarray
+
+
+def hops_of(queues: Queues) -> Hops:
+    goes_on = (np.diff(queues.hop_link) == 0) & (np.diff(queues.sender) == 1) & (np.diff(queues.receiver) == 1)
+    starts = np.flatnonzero(np.append(True, ~goes_on))
+    counts = np.diff(starts, append=len(queues.sender))
+    stretches = np.column_stack([queues.hop_link[starts], queues.sender[starts], queues.receiver[starts], counts])
+    arrays = (queues.first_hop, queues.sender, queues.receiver, queues.flow_of, queues.entry, stretches)
+    return Hops(*(each.astype(np.uint32) for each in arrays))
+
+
+class BackPressure(NamedTuple):
+    p: Parts
+    streams: Streams
+    users: Users
+    hops: Hops
+    V: float
+    penalty: float  # what an active link costs, times V
+    pressure: np.ndarray  # each link's largest queue difference, or 0
+    pressure_bits: np.ndarray  # the same memory, as integers
+    left: np.ndarray  # by queue
+    is_scheduled: np.ndarray  # by use
+
+    def decide(self) -> None:
+        p, streams = self.p, self.streams
+        for flow in range(np.uint64(p.offered.size)):
+            stream = streams.of_flow[flow]
+            p.offered[flow] = p.admitted[flow] = streams.steady[flow] if stream == NONE else p.arrived[stream]
+        for flow in range(self.users.caps.size):
+            _admit(self, flow)
+        fill_rates(streams, p.arrived, p.rates)
+        _find_pressure(self)
+
+    def weigh(self, weights: np.ndarray) -> None:
+        _weigh(self, weights)
+
+    def estimate(self, weights: np.ndarray) -> None:
+        _weigh(self, weights)
+
+    def dispatch(self) -> None:
+        """In the order of the links, each takes what it can of what its queue held at the start of the slot."""
+        p, hops, count, channels = self.p, self.hops, 0, self.streams.of_channel.size
+        for place in range(int(p.schedule[0])):
+            self.is_scheduled[int(p.schedule[1 + place])] = True
+        for use in range(np.uint64(self.is_scheduled.size)):
+            if self.is_scheduled[use]:
+                hop = _hop_taken(self, np.int64(use) // channels)
+                self.is_scheduled[use], self.left[hops.sender[hop]] = False, p.U[hops.sender[hop]]
+                p.schedule[1 + count], p.hops[count] = use, hop
+                count += 1
+        for flow in range(np.uint64(p.delivered.size)):
+            p.delivered[flow] = 0.0
+        for place in range(count):
+            hop = int(p.hops[place])
+            sender = hops.sender[hop]
+            p.sent[place] = min(p.rates[int(p.schedule[1 + place])], self.left[sender])
+            self.left[sender] -= p.sent[place]
+            if hops.receiver[hop] == p.U.size - 1:
+                p.delivered[hops.flow_of[sender]] += p.sent[place]
+        p.active[0] = count
+
+    def commit(self) -> None:
+        pass
+
+    def update(self) -> None:
+        p, users = self.p, self.users
+        for flow in range(p.Z.size):
+            earning = p.u[flow] if users.waits[flow] else p.admitted[flow]
+            p.Z[flow] = max(p.Z[flow] - earning, 0.0) + users.minimums[flow]
+        for flow in range(p.Y.size):
+            if users.waits[flow]:
+                p.Y[flow] = max(p.Y[flow] - p.admitted[flow], 0.0) + p.u[flow]
+                p.W[flow] = min(max(p.W[flow] + p.offered[flow] - p.admitted[flow], 0.0), users.buffers[flow])
+
+
+@inlined
+def fill_rates(streams: Streams, draws: np.ndarray, rates: np.ndarray) -> None:
+    links, channels = np.uint64(streams.of_link.size), np.uint64(streams.of_channel.size)
+    state = streams.rates[0 if streams.of_state == NONE else int(draws[streams.of_state])]
+    for channel in range(channels):
+        is_free = streams.of_channel[channel] == NONE or draws[streams.of_channel[channel]] == 0
+        for link in range(links):
+            is_on = streams.of_link[link] == NONE or draws[streams.of_link[link]] == 0
+            rates[link * channels + channel] = state[link] if is_on and is_free else 0.0
+
+
+@inlined
+def _best_rate(a: BackPressure, flow: int, price: float) -> float:
+    """The least r in [0, max_admission] that maximises V · g(r) − price · r."""
+    users = a.users
+    cap, alpha, worth = users.caps[flow], users.alphas[flow], a.V * users.weights[flow]
+    low, end = users.first_knot[flow], users.first_knot[flow + 1]
+    if low < end:
+        high = end
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if users.knots[1, middle] > price / a.V else (low, middle)
+        return min(users.knots[0, low], cap) if low < end else cap
+    if alpha == 0 or price <= 0:
+        return cap if price < worth else 0.0
+    unshifted = worth / price if alpha == 1 else (worth / price) ** (1 / alpha)
+    return min(max(unshifted - users.shifts[flow], 0.0), cap)
+
+
+@inlined
+def _admit(a: BackPressure, flow: int) -> None:
+    p = a.p
+    backlog, owed = p.U[a.hops.entry[flow]], p.Z[flow] if p.Z.size else 0.0
+    wanted = _best_rate(a, flow, (p.Y[flow] if a.users.waits[flow] else backlog) - owed)
+    if a.users.waits[flow]:
+        p.u[flow] = wanted
+        wanted = min(p.W[flow] + p.offered[flow], a.users.caps[flow]) if backlog < p.Y[flow] else 0.0
+    p.admitted[flow] = wanted
+
+
+@inlined
+def _find_pressure(a: BackPressure) -> None:
+    """Floats that are not negative are in the order of their bits, and a maximum of integers is vectorised."""
+    Q, stretches = a.p.U, a.hops.stretches
+    for link in range(np.uint64(a.pressure.size)):
+        a.pressure_bits[link], a.p.carries[link] = 0, BEST
+    for row in range(np.uint64(len(stretches))):
+        sender, receiver, most = np.uint64(stretches[row, 1]), np.uint64(stretches[row, 2]), np.int64(0)
+        for step in range(np.uint64(stretches[row, 3])):
+            most = max(most, np.float64(Q[sender + step] - Q[receiver + step]).view(np.int64))
+        a.pressure_bits[stretches[row, 0]] = max(a.pressure_bits[stretches[row, 0]], most)
+
+
+@inlined
+def _weigh(a: BackPressure, weights: np.ndarray) -> None:
+    channels = np.uint64(a.streams.of_channel.size)
+    for channel in range(channels):
+        for link in range(np.uint64(a.pressure.size)):
+            use = link * channels + channel
+            weights[use] = a.p.rates[use] * a.pressure[link] - a.penalty
+
+
+@inlined
+def _hop_taken(a: BackPressure, link: int) -> int:
+    """That of the flow which the link is told to carry, or else the first with the largest queue difference."""
+    hops, Q, best, most = a.hops, a.p.U, np.int64(0), -np.inf
+    for hop in range(np.uint64(hops.first[link]), np.uint64(hops.first[link + 1])):
+        difference = Q[hops.sender[hop]] - Q[hops.receiver[hop]]
+        if difference > most and (a.p.carries[link] == BEST or a.p.carries[link] == hops.flow_of[hops.sender[hop]]):
+            best, most = np.int64(hop), difference
+    return best

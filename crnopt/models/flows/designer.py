@@ -1,0 +1,44 @@
+"""The V with which the theorem promises a gap, and what a run of general flows says about one."""
+
+import math
+
+from crnopt._display import shown
+from crnopt._numbers import to_digits
+from crnopt.models.design import Designer, Outcome, Parameters
+from crnopt.models.flows.judge import FlowJudge
+from crnopt.models.flows.keys import POWER
+from crnopt.models.flows.optima import Optima
+from crnopt.models.flows.results import FlowSimulation
+
+
+class FlowDesigner(Designer):
+    def __init__(self, optima: Optima, judge: FlowJudge) -> None:
+        self._optima, self._judge, self._sign = optima, judge, -1 if optima.instance.objective == POWER else 1
+        self.optimum, self.size = self._sign * optima.attained.lower, optima.size
+        self.least_V = min(judge.theorem.B / self.size / 100, 1e10)
+
+    def guarantee(self, gap: float, buffer: float, delay: float) -> Parameters | str:
+        """By Little's law the delay is at most the backlog's bound over the rate that is surely admitted."""
+        optima, theorem = self._optima, self._judge.theorem
+        unpromised = max(optima.attained.lower - theorem.best.value, 0.0)
+        if unmet := self._judge.unmet():
+            return unmet
+        if unpromised >= gap:
+            return f"the theorem compares with an optimum that is already {shown(unpromised)} off"
+        if buffer < math.inf:
+            return "the theorem bounds the mean backlog, and no single queue"
+        V, sure = to_digits(theorem.B / (gap - unpromised), 3, up=True), float(optima.needed.sum())
+        budget = theorem.B + V * (max(optima.ceiling.upper, theorem.best.value) - theorem.roomy.value)
+        bound = budget / theorem.delta / sure if theorem.delta and sure else None
+        if (bound or math.inf) > delay:
+            return (
+                f"the theorem's bound on the delay is {shown(bound)}"
+                if bound
+                else "no delay is promised without a min_rate, and room above it"
+            )
+        return Parameters(V, None, None, unpromised + theorem.B / V, bound, None)
+
+    def outcome(self, run: FlowSimulation) -> Outcome:
+        worst = min(self._sign * run.settled.objective, self._sign * run.settled.delivered_objective)
+        peak = max(value for name, value in run.peak_queues.items() if name.startswith("Q["))
+        return Outcome(self._sign * self.optimum - worst, peak, run.minimums_met is False)

@@ -1,0 +1,135 @@
+"""The optima that a scenario and its theorem call for, and what stands in the way when there is none."""
+
+from functools import cached_property
+
+import numpy as np
+
+from crnopt._errors import InfeasibleError, InputError
+from crnopt.models.flows.frame import minimums, waiting_flows
+from crnopt.models.flows.instance import Instance
+from crnopt.models.flows.keys import POWER, SCALE, UTILITY
+from crnopt.models.flows.optimum.optimizer import ROUGH, Optimizer, has_room
+from crnopt.models.flows.optimum.problem import Answer, Problem
+from crnopt.models.flows.sources import Sources
+from crnopt.optimum.answer import TOLERANCE
+from crnopt.optimum.program import FEASIBILITY
+from crnopt.optimum.solution import OptimumRange
+
+_FEW_QUEUES = 200  # with more, ε is found only roughly, from below
+_NAMED = 6
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+
+
+class Optima:
+    """`needed` is what each flow must have: its minimum, its demand under power, and nothing under scale."""
+
+    def __init__(self, instance: Instance, optimizer: Optimizer) -> None:
+        self.instance, self.optimizer = instance, optimizer
+        self.demands = np.array([flow.demand for flow in instance.flows])
+        self.needed = self.demands if instance.objective == POWER else minimums(instance)
+        self._low, self._high = np.array([flow.caps for flow in instance.flows]).T
+        self._place = f"{instance.name}: " if instance.name else ""
+
+    def bottleneck(self, answer: Answer) -> list[str]:
+        """The links that have a price, the dearest first."""
+        prices = answer.bound.prices
+        order = np.argsort(-np.round(prices / (prices.max() or 1), 6), kind="stable")
+        return [self.instance.link_names[link] for link in order if prices[link] > 1e-3 * prices.max()]
+
+    def shortfall(self, answer: Answer, rates: np.ndarray, what: str) -> str:
+        """`answer` is along `rates`, and its upper bound is below 1."""
+        payments, flows = answer.bound.costs[: len(rates)] * rates, self.instance.flows
+        paying = [repr(flows[f]) for f in np.flatnonzero(payments > 1e-3 * payments.max())]
+        sampled = f", with {self.optimizer.confidence:.1%} confidence" if self.optimizer.confidence else ""
+        return (
+            f"at most {answer.upper:.{6 if answer.upper < 0.99999 else 12}g} times {what} can be carried{sampled}; "
+            f"the bottleneck is {_some(self.bottleneck(answer))}, for the flow{'s' * (len(paying) > 1)} {_some(paying)}"
+        )
+
+    def beyond_admission(self) -> list[int]:
+        """The flows whose minimum is more than can be admitted."""
+        return np.flatnonzero(minimums(self.instance) > self._high * (1 + FEASIBILITY / 10)).tolist()
+
+    def require_feasible(self) -> None:
+        for f in self.beyond_admission():
+            flow = self.instance.flows[f]
+            cause = "max_admission" if self._high[f] == flow.max_admission else "what arrives for it"
+            raise InfeasibleError(
+                f"{self._place}flows[{f}], {flow}: min_rate {flow.min_rate:g} is above {cause}, {self._high[f]:g}"
+            )
+        if self.needed.any() and not has_room(room := self.optimizer.room_for(self.needed)):
+            what = "the demands" if self.instance.objective == POWER else "the minimum rates"
+            raise InfeasibleError(self._place + self.shortfall(room, self.needed, what))
+
+    def _under(self, caps: np.ndarray) -> Answer:
+        self.require_feasible()
+        if self.instance.objective == UTILITY:
+            return self.optimizer.most_utility(caps)
+        return (self.optimizer.along if self.instance.objective == SCALE else self.optimizer.least_power)(self.demands)
+
+    @cached_property
+    def ceiling(self) -> Answer:
+        """With all admitted that any buffer of the scenario's size might let in. Power is counted as a loss."""
+        return self._under(self._high)
+
+    @cached_property
+    def attained(self) -> Answer:
+        """With what the buffers surely let in."""
+        self.require_feasible()
+        for f in np.flatnonzero(minimums(self.instance) > self._low * (1 + FEASIBILITY / 10)):
+            raise InputError(
+                f"{self._place}flows[{f}].arrivals.buffer: whether min_rate can be met depends on how much this buffer "
+                "drops; leave the key out for an unlimited one"
+            )
+        return self._under(self._low)
+
+    @property
+    def rates(self) -> np.ndarray:
+        """Each flow's, at the optimum."""
+        objective, plan = self.instance.objective, self.attained.plan
+        return plan.rates if objective == UTILITY else self.demands * (plan.value if objective == SCALE else 1)
+
+    @property
+    def size(self) -> float:
+        """What a gap to the optimum is large or small beside."""
+        is_utility = self.instance.objective == UTILITY
+        return (self.instance.utility_size(self.rates) if is_utility else abs(self.attained.lower)) or 1.0
+
+    @property
+    def range(self) -> OptimumRange:
+        attained, upper = self.attained, max(self.ceiling.upper, self.attained.lower)
+        is_known = attained.met and self.optimizer.confidence is None
+        is_exact = is_known and self.ceiling.met and self.ceiling.lower <= attained.upper + TOLERANCE * abs(upper)
+        if self.instance.objective == POWER:
+            return OptimumRange(-attained.lower if is_known else None, max(-upper, 0.0), -attained.lower, is_exact)
+        return OptimumRange(attained.lower if is_known else None, attained.lower, upper, is_exact)
+
+    @cached_property
+    def sources(self) -> Sources:
+        """Under `control.load`, the traffic is that share of capacity; where that is a range, on the side it asks for."""
+        written, load = Sources(self.instance), self.instance.spec.control.load
+        if self.instance.objective != UTILITY and not written.means.any():
+            raise InputError(f"{self._place}flows: nothing arrives for any flow, so there is nothing to run")
+        if load is None:
+            return written
+        capacity = self.optimizer.along(written.means)
+        return Sources(self.instance, load * (capacity.lower if load <= 1 or capacity.met else capacity.upper))
+
+    def with_margin(self, base: np.ndarray, caps: np.ndarray) -> tuple[Answer, np.ndarray]:
+        """The most that every queue can be served above its input, virtual ones too; and the rates that then earn.
+
+        A flow with Z must earn that much above its minimum, and so must one with log r, to earn anything. A flow with Y
+        must admit that much more again.
+        """
+        instance = self.instance
+        lifted = np.array(
+            [instance.objective == UTILITY and (f.min_rate > 0 or not f.utility.shift) for f in instance.flows]
+        )
+        extra = lifted * 1.0 + waiting_flows(instance)
+        cap = max(np.min((caps - base)[extra > 0] / extra[extra > 0], initial=np.inf), 0.0)
+        tolerance = TOLERANCE if instance.queues.count <= _FEW_QUEUES else ROUGH
+        answer = self.optimizer.solve(Problem.along(base, np.append(extra, np.ones(len(base))), cap), tolerance, True)
+        return answer, base + lifted * answer.lower

@@ -1,0 +1,265 @@
+"""The theorem's proof, step by step on each slot: see `crnopt.checks.drift` for the steps.
+
+    L = ½ Σ Q² + ½ Σ (Y² + Z²)
+
+It works out the slot's rates from its draws, and each link's weight from the queues. Nothing here says how the
+algorithm decides. The last step is taken twice, against each of the theorem's rivals. Where the channel is random it
+needs the mean over the states of the heaviest weight, and uses the rival's own mean weight, which is no more.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from crnopt._jit import inlined, kernel
+from crnopt.checks import drift
+from crnopt.checks.drift import Books, Desk, heaviest_of_leaves, judge_step
+from crnopt.checks.inspector import Inspector
+from crnopt.checks.terms import ROUNDING, Curve, Terms, both, concave, fixed, linear, miss
+from crnopt.models.flows.frame import Parts, waiting_flows
+from crnopt.models.flows.instance import Instance
+from crnopt.models.flows.keys import POWER, UTILITY
+from crnopt.models.flows.sources import NONE, Streams
+from crnopt.models.flows.theorem import Inputs, Rival, Theorem
+from crnopt.schedules.builder import FIRST_LEAF
+
+_CAP, _USABLE, _MINIMUM, _BUFFER, _WORTH, _ALPHA, _SHIFT, _WAITS = range(8)
+
+
+class Proof(NamedTuple):
+    desk: Desk
+    streams: Streams
+    inputs: Inputs
+    users: np.ndarray  # a row for each flow that chooses what to admit, with the columns above
+    first_knot: np.ndarray
+    knots: np.ndarray
+    heights: np.ndarray
+    first_hop: np.ndarray
+    penalty: float
+    is_random: bool  # the channel
+    best: Rival
+    roomy: Rival
+    falls: np.ndarray  # by link: the most that L's slope falls along it
+    rates: np.ndarray  # by use
+
+
+@inlined
+def _is_set(draws: np.ndarray, stream: int) -> bool:
+    return stream != NONE and draws[stream] != 0
+
+
+@inlined
+def _heaviest(proof: Proof, books: Books) -> float:
+    """Also fills `falls` and `rates`."""
+    now, streams, w, c = proof.desk.now, proof.streams, books.plumbing, books.circuit
+    state, channels = 0 if streams.of_state == NONE else int(now.arrived[streams.of_state]), streams.of_channel.size
+    for leaf in range(FIRST_LEAF + c.starts.size - 1):
+        c.values[leaf] = 0.0
+    for link in range(proof.falls.size):
+        fall = 0.0
+        for hop in range(np.uint64(proof.first_hop[link]), np.uint64(proof.first_hop[link + 1])):
+            difference = now.U[w.sender[hop]] - now.U[w.receiver[hop]]
+            fall = difference if difference > fall else fall
+        proof.falls[link] = fall
+        for channel in range(channels):
+            is_blocked = _is_set(now.arrived, streams.of_link[link]) or _is_set(
+                now.arrived, streams.of_channel[channel]
+            )
+            use = link * channels + channel
+            proof.rates[use] = 0.0 if is_blocked else streams.rates[state, link]
+            c.values[c.leaf_of[use]] = max(c.values[c.leaf_of[use]], proof.rates[use] * fall - proof.penalty)
+    return heaviest_of_leaves(c)
+
+
+@inlined
+def _transmissions(proof: Proof, books: Books) -> tuple[float, float, float]:
+    """Fill `served`. Returns the schedule's weight, the size of what cancelled in it, and how far rules were broken."""
+    (now, _, served, _), w = proof.desk, books.plumbing
+    count, weight, size, error = int(now.schedule[0]), 0.0, 0.0, 0.0
+    for queue in range(np.uint64(now.U.size)):
+        served.U[queue] = now.U[queue]
+    for flow in range(now.delivered.size):
+        served.delivered[flow] = 0.0
+    for place in range(count):
+        use, hop = int(now.schedule[1 + place]), int(now.hops[place])
+        link, rate, sender = use // proof.streams.of_channel.size, proof.rates[use], w.sender[hop]
+        weight += rate * (now.U[sender] - now.U[w.receiver[hop]]) - proof.penalty
+        size += rate * now.U[sender] + proof.penalty
+        served.U[sender] -= now.sent[place]
+        error += miss(now.sent[place], min(max(now.sent[place], 0.0), rate)) + miss(
+            min(served.U[sender], 0.0), 0.0, rate
+        )
+        error += not proof.first_hop[link] <= hop < proof.first_hop[link + 1]
+    for place in range(count):
+        hop = int(now.hops[place])
+        if w.receiver[hop] == now.U.size - 1:
+            served.delivered[w.source_of[w.sender[hop]]] += now.sent[place]
+        else:
+            served.U[w.receiver[hop]] += now.sent[place]
+    return weight, size, error + abs(now.active[0] - count)
+
+
+@inlined
+def _update_error(proof: Proof, books: Books) -> float:
+    (now, after, served, _), error = proof.desk, 0.0
+    for flow in range(now.admitted.size):
+        stream, admitted, offered = proof.streams.of_flow[flow], now.admitted[flow], now.offered[flow]
+        served.U[books.plumbing.entry[flow]] += admitted
+        error += miss(now.delivered[flow], served.delivered[flow])
+        error += miss(offered, proof.streams.steady[flow] if stream == NONE else now.arrived[stream], 1e4 * offered)
+        if not len(proof.users):
+            error += miss(admitted, offered, 1e4 * offered)
+            continue
+        user = proof.users[flow]
+        if now.Z.size:
+            earning = now.u[flow] if user[_WAITS] else admitted
+            error += miss(after.Z[flow], max(now.Z[flow] - earning, 0.0) + user[_MINIMUM], earning)
+        if user[_WAITS]:
+            error += miss(after.Y[flow], max(now.Y[flow] - admitted, 0.0) + now.u[flow], admitted)
+            error += miss(after.W[flow], min(max(now.W[flow] + offered - admitted, 0.0), user[_BUFFER]), offered)
+    for queue in range(np.uint64(now.U.size)):
+        if after.U[queue] != served.U[queue]:
+            error += miss(after.U[queue], served.U[queue], now.U[queue])
+    return error
+
+
+@inlined
+def _admissions(proof: Proof, books: Books) -> tuple[Terms, float, float]:
+    """Their terms; the part of those that is no utility; and what the slot's arrivals add to B above its mean."""
+    now, inputs, terms, moved, excess = proof.desk.now, proof.inputs, fixed(0.0), 0.0, 0.0
+    for flow in range(now.admitted.size):
+        backlog, admitted = now.U[books.plumbing.entry[flow]], now.admitted[flow]
+        moved += backlog * admitted
+        if not len(proof.users):
+            mean = backlog * inputs.means[flow]
+            terms = both(terms, Terms(backlog * admitted, backlog * admitted, mean, mean + backlog * admitted, 0.0))
+            excess += (admitted**2 - inputs.squares[flow]) / 2 + inputs.relayed[flow] * (admitted - inputs.means[flow])
+            continue
+        user, owed, first, last = (
+            proof.users[flow],
+            now.Z[flow] if now.Z.size else 0.0,
+            proof.first_knot[flow],
+            proof.first_knot[flow + 1],
+        )
+        earning, raised = admitted, backlog
+        if user[_WAITS]:
+            earning, raised, available = now.u[flow], now.Y[flow], min(now.W[flow] + now.offered[flow], user[_CAP])
+            terms, moved = (
+                both(terms, linear(backlog, raised, admitted, available, user[_USABLE])),
+                moved + raised * (earning - admitted),
+            )
+        g = Curve(user[_ALPHA], proof.knots[first:last], proof.heights[first:last], user[_SHIFT])
+        terms = both(terms, concave(g, user[_WORTH], raised - owed, earning, user[_CAP])[0])
+        terms, moved = both(terms, fixed(owed * user[_MINIMUM])), moved + owed * (user[_MINIMUM] - earning)
+    return terms, moved, excess
+
+
+@inlined
+def _lyapunov(now: Parts, after: Parts) -> tuple[float, float, float]:
+    """L(after) − L(now) without cancellation, L(now), and the backlog."""
+    change = level = backlog = 0.0
+    for before, later in ((now.U, after.U), (now.Y, after.Y), (now.Z, after.Z)):
+        for queue in range(np.uint64(before.size)):
+            change += (later[queue] - before[queue]) * (later[queue] + before[queue])
+            level, backlog = level + before[queue] * before[queue], backlog + before[queue]
+    return change / 2, level / 2, backlog
+
+
+@inlined
+def _mean_heaviest(proof: Proof, rival: Rival, heaviest: float) -> float:
+    """At most the mean over the channel's states."""
+    if not proof.is_random:
+        return heaviest
+    weight = -proof.penalty * rival.active
+    for link in range(np.uint64(proof.falls.size)):
+        weight += rival.service[link] * proof.falls[link]
+    return weight
+
+
+@kernel
+def inspect(proof: Proof, books: Books, frames: np.ndarray) -> bool:
+    """Judge each frame against the next. False if the fallback for the heaviest schedule failed."""
+    now, after, sums = proof.desk.now, proof.desk.after, books.sums
+    for row in range(len(frames) - 1):
+        for column in range(np.uint64(frames.shape[1])):
+            books.frames.now[column], books.frames.after[column] = frames[row, column], frames[row + 1, column]
+        heaviest = _heaviest(proof, books)
+        if heaviest < 0:
+            return False
+        sent, size, error = _transmissions(proof, books)
+        (terms, moved, excess), (change, level, backlog) = _admissions(proof, books), _lyapunov(now, after)
+        size += terms.size + heaviest
+        heaviest = sent if heaviest - sent <= ROUNDING * size else heaviest
+        residue, rounding = (
+            change - (moved - sent - proof.penalty * now.schedule[0]) - excess,
+            ROUNDING * (size + books.B + abs(excess)) + 1e-15 * level,
+        )
+        judge_step(books, drift.UPDATE, error + _update_error(proof, books), 0.0, 0.0)
+        judge_step(books, drift.BOUND, residue, books.B, rounding)
+        judge_step(books, drift.MINIMUM, -sent, -heaviest, 0.0)
+        judge_step(books, drift.MINIMUM, terms.regret, 0.0, 0.0)
+        beyond = -math.inf
+        for rival, margin in ((proof.best, 0.0), (proof.roomy, books.delta)):
+            least, goal = (
+                terms.mean_least - _mean_heaviest(proof, rival, heaviest),
+                -margin * backlog - books.V * rival.value,
+            )
+            judge_step(books, drift.FINAL, least, goal, drift.PLAN_ROUNDING * (size + abs(goal)))
+            beyond = max(beyond, least - goal)
+        lost = terms.decided - terms.least + heaviest - sent
+        books.extremes[drift.NEEDED_B] = max(books.extremes[drift.NEEDED_B], residue + lost + beyond)
+        sums[drift.SLOTS] += 1
+        sums[drift.BACKLOG] += backlog
+        sums[drift.CHANGE_OF_L] += change
+        sums[drift.LUCK] += terms.least - terms.mean_least + excess
+        sums[drift.ROUNDED] += rounding
+        for column in range(np.uint64(books.decisions.size)):
+            books.decided[column] += books.decisions[column]
+    return True
+
+
+class FlowInspector(Inspector):
+    kernel = staticmethod(inspect)
+
+    def _proof(self) -> Proof:
+        instance, theorem, V = self.system.instance, self.promise.statement, self.system.V
+        assert isinstance(instance, Instance) and isinstance(theorem, Theorem)
+        flows = instance.flows if instance.objective == UTILITY else ()
+        users = [
+            (
+                f.max_admission,
+                f.unbuffered_cap,
+                f.min_rate,
+                f.traffic.buffer if f.traffic else 0,
+                V * f.utility.weight,
+                f.utility.alpha,
+                f.utility.shift,
+                waits,
+            )
+            for f, waits in zip(flows, waiting_flows(instance), strict=False)
+        ]
+        knots, heights = (
+            np.array([point for f in flows for point in f.utility.points], dtype=float).reshape(-1, 2).T.copy()
+        )
+        return Proof(
+            desk=self.desk_of(Parts),
+            streams=theorem.sources.streams,
+            inputs=theorem.inputs,
+            users=np.array(users, dtype=float).reshape(-1, 8),
+            first_knot=np.cumsum([0, *(len(f.utility.points) for f in flows)]),
+            knots=knots,
+            heights=heights,
+            first_hop=instance.queues.first_hop,
+            penalty=V * (instance.objective == POWER),
+            is_random=instance.channel.count > 1,
+            best=theorem.best,
+            roomy=theorem.roomy,
+            falls=np.zeros(len(instance.links)),
+            rates=np.zeros(len(instance.uses)),
+        )
+
+    @property
+    def means(self) -> Parts:
+        """Only the decisions are filled in."""
+        return self.system.layout.view(self._decided / self.slots, Parts)

@@ -1,0 +1,212 @@
+"""A run's and a verdict's figures for general flows."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from crnopt._display import Table, shown
+from crnopt.checks.verdict import SYMBOLS, BaseVerdict
+from crnopt.models.flows.frame import Parts, minimums
+from crnopt.models.flows.keys import POWER, SCALE, UTILITY
+from crnopt.models.flows.system import of_flows
+from crnopt.simulation.caveats import Caveat
+from crnopt.simulation.measures import BaseRates, mean_between, tally_of
+from crnopt.simulation.result import BaseSimulation, Reporter
+from crnopt.simulation.run import Run
+from crnopt.simulation.settling import LastHalf, Unrest
+from crnopt.simulation.system import System
+
+_EDGES = 0.002  # the share of a rate that a window's edges can cost
+
+
+@dataclass(frozen=True)
+class FlowMeans:
+    """One flow's means a slot. A backlogged flow is `offered` its max_admission. `delay` is from admission, in slots."""
+
+    source: str
+    destination: str
+    offered: float
+    admitted: float
+    delivered: float
+    backlog: float
+    delay: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlowRates(BaseRates):
+    """Means over the slots from `first_slot` on, summed over the flows and `per_flow`.
+
+    Under utility, `objective` is of the admitted rates, as the theorem has it, and `delivered_objective` of those
+    delivered. Otherwise the two are the same.
+    """
+
+    delivered_objective: float
+    offered: float
+    admitted: float
+    delivered: float
+    backlog: float
+    per_flow: list[FlowMeans]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class FlowSimulation(BaseSimulation):
+    """What a run of general flows measured. `per_flow` is over the whole run, and `settled` has it for the last half.
+
+    `mean_queues` and `peak_queues` are keyed as in "Q[a@0]" and "Z[0]". `V` is None under scale. `minimums_met` is None
+    if no flow has a min_rate.
+    """
+
+    V: float | None  # type: ignore[assignment]
+    whole_run: FlowRates
+    settled: FlowRates
+    per_flow: list[FlowMeans]
+    minimums_met: bool | None
+
+    def _fields(self) -> dict[str, Any]:
+        return super()._fields() | {"per_flow": list(map(asdict, self.per_flow))}
+
+    def _means(self) -> list[tuple[str, str]]:
+        totals = [(key, key) for key in ("offered", "admitted", "delivered", "backlog")]
+        return [(self.scenario.internal.goal_label, "objective"), *totals]
+
+    def tables(self) -> list[Table]:
+        rows = [
+            (f"{each.source} to {each.destination}", *list(vars(each).values())[2:]) for each in self.settled.per_flow
+        ]
+        return [
+            *super().tables(),
+            Table("Flows, last half", rows, ("flow", "offered", "admitted", "delivered", "backlog", "delay")),
+        ]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class FlowVerdict(BaseVerdict):
+    """The result of `verify` and `audit` for general flows.
+
+    The optimum is from `optimum_lower` to `optimum_upper`; with that `confidence` if the channel states were sampled.
+    `gap` is how much worse the last half was: under power, its objective less the optimum. Under scale `optimum` is the
+    θ of the demands as written, `constants["theta"]` that of the run's own traffic, and `gap` is from the lesser of
+    that and 1. `flow_rates` are what each flow was delivered in the last half.
+    """
+
+    _symbols: ClassVar[dict[str, str]] = SYMBOLS | {"epsilon": "ε", "theta": "θ"}
+
+    optimum_lower: float
+    confidence: float | None
+    flow_rates: list[float]
+    minimums_met: bool | None
+
+    def _outcome(self) -> list[tuple[str, object]]:
+        objective, optimum, gap = self.scenario.objective, shown(self.optimum), shown(self.gap)
+        if self.optimum is None or (self.optimum_upper or 0) - self.optimum_lower > 1e-5 * abs(self.optimum):
+            optimum = f"{shown(self.optimum_lower)} to {shown(self.optimum_upper)}"
+            optimum += f", sampled with {self.confidence:.1%} confidence" if self.confidence else ""
+        if self.gap is not None and self.optimum and all(flow.utility.shift for flow in self.scenario.flows):
+            gap += f" ({self.gap / self.optimum:z.2%})" * (objective != SCALE)
+        window = "long-run" if self.has_settled else "last half's"
+        return [
+            (
+                {UTILITY: "optimal utility", SCALE: "largest multiple of the demands", POWER: "least active links"}[
+                    objective
+                ],
+                optimum,
+            ),
+            (f"{window} {self.scenario.internal.goal_label}", self.settled_objective),
+            *([] if self.gap is None else [("gap to the optimum", gap)]),
+            *([] if self.minimums_met is None else [("minimum rates met", self.minimums_met)]),
+        ]
+
+
+def _short_flows(half: LastHalf) -> list[int]:
+    """What was there before does not count, so a minimum must be both admitted and delivered."""
+    served = np.minimum(half.admitted, half.mean[half.system.layout["delivered"]])
+    return np.flatnonzero(served < (1 - _EDGES) * minimums(of_flows(half.system).instance)).tolist()
+
+
+def minimums_are_met(half: LastHalf) -> bool | None:
+    return not _short_flows(half) if minimums(of_flows(half.system).instance).any() else None
+
+
+def _rates(run: Run, base: BaseRates, earlier: np.ndarray, later: np.ndarray) -> FlowRates:
+    system, mean = of_flows(run.system), mean_between(run.system, earlier, later)
+    instance, p = system.instance, system.layout.view(mean.frames, Parts)
+    flow_of, moved = instance.queues.flow_of, system.moved(run.machine.packets, mean.carried, base.first_slot)
+    waiting = np.bincount(flow_of[moved], p.U[moved], len(p.offered)) if base.delay_is_estimated else mean.delays
+    columns = (p.offered, p.admitted, p.delivered, np.bincount(flow_of, p.U[:-1]), waiting)
+    per_flow = [
+        FlowMeans(
+            flow.source,
+            flow.destination,
+            offered,
+            admitted,
+            delivered,
+            backlog,
+            time / delivered if delivered and base.mean_delay is not None else None,
+        )
+        for flow, (offered, admitted, delivered, backlog, time) in zip(
+            instance.flows, np.transpose(columns).tolist(), strict=True
+        )
+    ]
+    return FlowRates(
+        **vars(base),
+        delivered_objective=float(instance.utility_of(p.delivered))
+        if instance.objective == UTILITY
+        else base.objective,
+        offered=float(p.offered.sum()),
+        admitted=float(p.admitted.sum()),
+        delivered=float(p.delivered.sum()),
+        backlog=float(p.U.sum()),
+        per_flow=per_flow,
+    )
+
+
+class FlowReporter(Reporter):
+    def caveats(self, half: LastHalf, unrest: Unrest | None) -> list[Caveat]:
+        instance, caveats = of_flows(half.system).instance, super().caveats(half, unrest)
+        if unrest and instance.objective == SCALE:  # there is no V, and no other start
+            caveats = [caveats[0]._replace(remedy="run more slots, or lower the load")]
+        for f in _short_flows(half)[:1]:
+            flow, delivered = instance.flows[f], half.mean[half.system.layout["delivered"]][f]
+            detail = f"the flow from {flow} has {half.admitted[f]:.4g} admitted and {delivered:.4g} delivered, of {flow.min_rate:.4g}"
+            caveats.append(
+                Caveat("a minimum rate is not met", detail, "" if unrest else "run more slots, or change the algorithm")
+            )
+        return caveats
+
+    def simulations(
+        self, runs: Sequence[Run], stopped: str, optimum: float | None, notes: list[str]
+    ) -> list[BaseSimulation]:
+        """A share of the optimum means something only for a utility that starts at 0."""
+        instance = of_flows(runs[0].system).instance
+        has_share = instance.objective == UTILITY and all(flow.utility.shift for flow in instance.flows)
+        return super().simulations(runs, stopped, optimum if has_share else None, notes)
+
+    def _control_in_words(self, system: System) -> str:
+        load = system.instance.spec.control.load
+        return super()._control_in_words(system) if system.V else f"load {shown(load)}" if load else "all admitted"
+
+    def _own_series(self, system: System, frames: np.ndarray, means: np.ndarray) -> dict[str, np.ndarray]:
+        now, mean = (system.layout.view(each, Parts) for each in (frames, tally_of(system, means).frames))
+        return {
+            "admitted": mean.admitted.sum(axis=0),
+            "delivered": mean.delivered.sum(axis=0),
+            "largest_queue": now.U.max(axis=0),
+            "backlog": now.U.sum(axis=0),
+            "theorem_backlog": frames[system.layout.columns("U", "Y", "Z")].sum(axis=0),
+            **{f"delivered[{flow}]": rates for flow, rates in enumerate(mean.delivered)},
+        }
+
+    def _completed(self, simulation: BaseSimulation, run: Run) -> FlowSimulation:
+        system, snapshots = run.system, run.snapshots()
+        whole, later = _rates(run, simulation.whole_run, snapshots[0], snapshots[-1]), np.arange(1, len(snapshots))
+        carried = mean_between(system, snapshots[later // 2].T, snapshots[later].T).delivered
+        own: dict[str, Any] = {
+            "V": system.V or None,
+            "whole_run": whole,
+            "settled": _rates(run, simulation.settled, snapshots[(len(snapshots) - 1) // 2], snapshots[-1]),
+            "internal": replace(simulation.internal, carried=carried.copy()),
+        }
+        met = minimums_are_met(LastHalf(system, [snapshots]))
+        return FlowSimulation(**vars(simulation) | own, per_flow=whole.per_flow, minimums_met=met)

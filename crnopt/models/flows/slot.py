@@ -1,0 +1,113 @@
+"""What a user's own code is shown of a slot of general flows, and which decisions it may make."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crnopt._jit import inlined
+from crnopt.models.flows.algorithm import Hops, Users
+from crnopt.models.flows.frame import BEST, Parts
+from crnopt.models.flows.instance import Instance
+from crnopt.models.flows.sources import NONE, Streams
+from crnopt.simulation.frame import SLOT
+from crnopt.simulation.hooks import Internal
+
+DECISIONS = ("admitted", "u", "carries")
+_ALLOWED, _OFFERED, _ADMITTED, _AUXILIARY, _CARRIES = range(5)
+_ROUNDING = 1 + 1e-9
+
+
+class FlowSlot(NamedTuple):
+    """What a user's scheduler or controller sees of general flows: the same arrays in Python and under numba.
+
+    `Q` has the queues at the start of slot `t`; the last entry, always 0, is every destination's. Flow f enters at
+    Q[entry[f]]. `offered`, `Y`, `Z` and `W` are by flow, and the last three are empty where no flow has them.
+
+    A transmission is a link on one channel. `rates`, `weights` and `link` are by transmission, and so is `names`, in
+    plain Python only. A weight is the rate times the link's largest queue difference or 0, less V under power.
+
+    Link l has the hops from first_hop[l] to first_hop[l + 1]. Hop h moves flow flow_of[sender[h]] from Q[sender[h]]
+    to Q[receiver[h]]. A scheduled link takes the hop with the largest difference, unless carries[l] is set to a flow.
+    `admitted` and `u` come filled with back-pressure's decisions, for a controller to overwrite. `internal` belongs to
+    crnopt.
+    """
+
+    t: int
+    Q: np.ndarray
+    Y: np.ndarray
+    Z: np.ndarray
+    W: np.ndarray
+    offered: np.ndarray
+    V: float
+    rates: np.ndarray
+    weights: np.ndarray
+    link: np.ndarray
+    names: Any
+    entry: np.ndarray
+    flow_of: np.ndarray
+    first_hop: np.ndarray
+    sender: np.ndarray
+    receiver: np.ndarray
+    admitted: np.ndarray
+    u: np.ndarray
+    carries: np.ndarray
+    internal: Internal
+
+
+class View(NamedTuple):
+    frame: np.ndarray
+    p: Parts
+    streams: Streams
+    users: Users
+    hops: Hops
+    link: np.ndarray
+    V: float
+
+    def show(self, weights: np.ndarray, internal: Internal) -> FlowSlot:
+        p, h = self.p, self.hops
+        # fmt: off
+        return FlowSlot(
+            int(self.frame[SLOT]), p.U, p.Y, p.Z, p.W, p.offered, self.V, p.rates, weights, self.link, 0,
+            h.entry, h.flow_of, h.first, h.sender, h.receiver, p.admitted, p.u, p.carries, internal,
+        )
+        # fmt: on
+
+    def is_broken(self) -> bool:
+        return _broken_rule(self)[0] != _ALLOWED
+
+    def complaint(self, instance: Instance) -> str:
+        (rule, at), p = _broken_rule(self), self.p
+        if rule == _CARRIES:
+            return f"the link {instance.link_names[at]} cannot carry flow {p.carries[at]:g}"
+        flow = f"flow {at} ({instance.flows[at]})"
+        if rule == _OFFERED:
+            return f"{flow} is offered {self.streams.steady[at]:g} in every slot, not {p.offered[at]:g}"
+        if not self.users.caps.size:
+            return f"{flow} admits {p.admitted[at]:g} of {p.offered[at]:g}; under {instance.objective} all is admitted"
+        amount = f"u = {p.u[at]:g}" if rule == _AUXILIARY else f"the admission {p.admitted[at]:g}"
+        within = " and what has arrived" * bool(rule == _ADMITTED and self.users.waits[at])
+        return f"{amount} of {flow} is not from 0 to max_admission = {self.users.caps[at]:g}{within}"
+
+
+@inlined
+def _broken_rule(v: View) -> tuple[int, int]:
+    """Which rule the slot's decisions break, if any, and the flow or the link."""
+    p, users, hops = v.p, v.users, v.hops
+    for flow in range(p.offered.size):
+        offered, admitted, steady = p.offered[flow], p.admitted[flow], v.streams.steady[flow]
+        if v.streams.of_flow[flow] == NONE and not steady / _ROUNDING <= offered <= steady * _ROUNDING:
+            return _OFFERED, flow
+        least, most = offered, offered
+        if users.caps.size:
+            least, most = 0.0, min(users.caps[flow], offered + (p.W[flow] if users.waits[flow] else 0.0))
+            if users.waits[flow] and not 0 <= p.u[flow] <= users.caps[flow] * _ROUNDING:
+                return _AUXILIARY, flow
+        if not least / _ROUNDING <= admitted <= most * _ROUNDING:
+            return _ADMITTED, flow
+    for link in range(p.carries.size):
+        is_known = p.carries[link] == BEST
+        for hop in range(hops.first[link], hops.first[link] if is_known else hops.first[link + 1]):
+            is_known |= hops.flow_of[hops.sender[hop]] == p.carries[link]
+        if not is_known:
+            return _CARRIES, link
+    return _ALLOWED, 0

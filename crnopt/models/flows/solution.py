@@ -1,0 +1,97 @@
+"""The optimum of general flows under the user's names."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crnopt._display import Table
+from crnopt.models.flows.frame import minimums
+from crnopt.models.flows.keys import POWER, SCALE, UTILITY
+from crnopt.models.flows.optima import Optima
+from crnopt.models.flows.optimum.optimizer import Optimizer
+from crnopt.models.flows.optimum.problem import Plan
+from crnopt.optimum.solution import BaseSolution, InRegion, Share, largest_first, time_sharing_table
+from crnopt.scenario.scenario import Scenario
+
+_NAMES = {UTILITY: "utility", SCALE: "largest multiple of the demands", POWER: "least mean active links"}
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class FlowSolution(BaseSolution):
+    """The optimum of general flows, and what achieves it.
+
+    One of `lower` and `upper` is the worth of a plan, and the other follows from `prices`, which are for one unit sent
+    over each link. Both were recomputed outside the solver. `flows` is what each link carries, `flow_rates` what each
+    flow gets, and `bottleneck` has the links with a price, the dearest for its time first. `time_sharing` is summed over
+    the channel states; a certificate has it state by state.
+
+    `optimum` is None if a time limit passed first, or if the channel states were sampled. Then the bounds hold with the
+    given `confidence`, and there is no `time_sharing`. A finite buffer for arrivals can leave the bounds apart, and
+    `optimum` is then the attainable end.
+    """
+
+    objective: str
+    flow_rates: list[float]
+    bottleneck: list[str]
+    confidence: float | None
+    internal: InRegion
+
+    def tables(self) -> list[Table]:
+        optimum: object = self.optimum
+        if optimum is None:
+            optimum = "not known: " + (
+                "the channel states were sampled" if self.confidence else "the bounds have not met"
+            )
+        elif not self.bounds_met:
+            optimum = f"at least {self.optimum:.6g}; the finite buffers may allow more"
+        rows = [
+            (_NAMES[self.objective], optimum),
+            (
+                f"bounds, {self.confidence:.1%} confidence" if self.confidence else "proven bounds",
+                f"{self.lower:.10g} to {self.upper:.10g}",
+            ),
+            ("method", f"{self.method}; solver: {self.solver}"),
+        ]
+        links = [(link, self.flows[link], self.prices[link]) for link in self.bottleneck]
+        return [
+            Table("Optimum", rows),
+            Table("Flows", list(zip(self.scenario.flows, self.flow_rates, strict=True)), ("flow", "rate")),
+            Table("Links with a price", links, ("link", "carries", "price"), longest=8),
+            time_sharing_table(self.time_sharing),
+        ]
+
+
+def time_sharing(optimizer: Optimizer, plan: Plan) -> list[Share]:
+    uses, odds, totals = optimizer.instance.uses, optimizer.states.odds.tolist(), dict[tuple[int, ...], float]()
+    for share, policy in plan.sharing:
+        for state, schedule in policy.schedules():
+            totals[schedule] = totals.get(schedule, 0.0) + share * odds[state]
+    named = {tuple(uses[use].name for use in schedule): float(share) for schedule, share in totals.items()}
+    return largest_first({links: share for links, share in named.items() if share > 1e-12 * plan.active})
+
+
+def solution_of(scenario: Scenario, optima: Optima, method: str, notes: list[str]) -> FlowSolution:
+    optimizer, extent, answer, rates = optima.optimizer, optima.range, optima.attained, optima.rates
+    router, names, least = optimizer.router, scenario.links, minimums(optima.instance)
+    return FlowSolution(
+        scenario=scenario,
+        optimum=extent.optimum,
+        lower=extent.lower,
+        upper=extent.upper,
+        bounds_met=extent.is_exact,
+        flows=dict(zip(names, (router.load_of(answer.plan.routing) * router.peaks).tolist(), strict=True)),
+        prices=dict(zip(names, (answer.bound.real_prices / router.peaks).tolist(), strict=True)),
+        time_sharing=time_sharing(optimizer, answer.plan),
+        method=method,
+        solver=answer.solver,
+        notes=notes,
+        objective=optima.instance.objective,
+        flow_rates=rates.tolist(),
+        bottleneck=optima.bottleneck(answer),
+        confidence=optimizer.confidence,
+        internal=InRegion(
+            rates,
+            sorted(np.argsort(-rates, kind="stable")[:2].tolist()),
+            {f: least[f] for f in np.flatnonzero(least).tolist()},
+        ),
+    )

@@ -1,0 +1,181 @@
+"""General flows under given control, as a system for the engine. Its transmissions are the links' uses."""
+
+from typing import Any
+
+import numpy as np
+
+from crnopt._errors import DecisionError, InputError, suggestion
+from crnopt._files import blaming
+from crnopt.models.flows.algorithm import BackPressure, Users, hops_of
+from crnopt.models.flows.frame import Parts, layout_of, minimums, waiting_flows
+from crnopt.models.flows.instance import Instance
+from crnopt.models.flows.keys import POWER, SCALE, UTILITY
+from crnopt.models.flows.parcels import Parcels, make_parcels
+from crnopt.models.flows.slot import DECISIONS, View
+from crnopt.models.flows.sources import Sources
+from crnopt.models.flows.trace import FlowTrace
+from crnopt.schedules.graph import ConflictGraph
+from crnopt.schedules.heuristics import Contention, make_contention
+from crnopt.simulation.hooks import read_only
+from crnopt.simulation.loop import slot_loop
+from crnopt.simulation.system import DEBT, EMPTY, ENTRANCE, GIVEN, Kind, Origin, Plumbing, System
+from crnopt.simulation.trace import amounts
+
+_CSMA_QUEUE = 100  # with no V, the default α of CSMA is as if queues were about this many slots' worth
+
+
+def _users(instance: Instance) -> Users:
+    flows = instance.flows if instance.objective == UTILITY else ()
+    tables = [np.array(flow.utility.table)[::2] * [[1], [flow.utility.weight]] for flow in flows if flow.utility.points]
+    numbers = [
+        (
+            f.max_admission,
+            f.min_rate,
+            f.traffic.buffer if f.traffic else 0,
+            f.utility.weight,
+            f.utility.alpha,
+            f.utility.shift,
+        )
+        for f in flows
+    ]
+    caps, least, buffers, weights, alphas, shifts = np.array(numbers, dtype=float).reshape(-1, 6).T.copy()
+    first_knot, knots = np.cumsum([0, *(len(f.utility.points) for f in flows)]), np.hstack([np.zeros((2, 0)), *tables])
+    return Users(
+        waiting_flows(instance), caps, least, buffers, weights, alphas, shifts, first_knot, np.ascontiguousarray(knots)
+    )
+
+
+class FlowSystem(System):
+    """Under scale nothing is traded against the queues, and V is 0."""
+
+    instance: Instance
+    trace: FlowTrace
+    loop = staticmethod(slot_loop(BackPressure))
+
+    def __init__(self, instance: Instance, graph: ConflictGraph, sources: Sources, V: float, scheduler: str) -> None:
+        queues, layout, names = (
+            instance.queues,
+            layout_of(instance, len(sources.drawn)),
+            [u.name for u in instance.uses],
+        )
+        plumbing = Plumbing(queues.sender, queues.receiver, np.arange(len(names)), queues.flow_of, queues.entry)
+        places = [f"Q[{node}@{flow}]" for node, flow in zip(queues.nodes, queues.flow_of.tolist(), strict=True)]
+        labels = dict(zip(places, layout.columns("U").tolist(), strict=False))
+        labels |= {f"{key}[{flow}]": at for key in "YZW" for flow, at in enumerate(layout.columns(key).tolist())}
+        super().__init__(instance, graph, layout, plumbing, names, labels, float(V), scheduler)
+        self.sources, self.traffic, self._users, self._hops = sources, sources.drawn, _users(instance), hops_of(queues)
+        bursts = (max(each.mean, 1) if each.spec.kind == "poisson" else max(each.sizes) for each in sources.offered)
+        self.packet = min(float(instance.channel.peak_rates.max()), max(bursts)) or 1.0
+        self.trace = FlowTrace(instance, layout, sources.streams)
+        with blaming(instance.name):
+            self.origin = self._written_origin()
+
+    def _written_origin(self) -> Origin:
+        frame, start = np.zeros(self.layout.width), self.instance.spec.start
+        for key, given in start.model_dump(exclude_none=True).items() if start else ():
+            if not len(block := frame[self.layout["U" if key == "Q" else key]]):
+                raise InputError(f"start.{key}: no flow has such a queue")
+            try:
+                block[:] = self.trace.read_queues(given) if key == "Q" else amounts(key, given, len(block), 0)
+            except InputError as error:
+                raise InputError(f"start.{error}") from None
+        self.require_possible_start(frame, "start.")
+        return Origin(GIVEN if frame.any() else EMPTY, frame)
+
+    def require_possible_start(self, frame: np.ndarray, prefix: str) -> None:
+        p = self.layout.view(frame, Parts)
+        for key, has_one in (("Y", self._users.waits), ("Z", minimums(self.instance) > 0)):
+            if len(block := getattr(p, key)) and block[~has_one].any():
+                raise InputError(
+                    f"{prefix}{key}: flow {np.flatnonzero(block * ~has_one)[0]} has no such queue; expected 0"
+                )
+        if len(p.W) and np.any(self._users.buffers < p.W):
+            raise InputError(f"{prefix}W: expected no more than the buffers hold")
+
+    def algorithm(self, frame: np.ndarray) -> BackPressure:
+        pressure = np.zeros(len(self.instance.links))
+        return BackPressure(
+            p=self.layout.view(frame, Parts),
+            streams=self.sources.streams,
+            users=self._users,
+            hops=self._hops,
+            V=self.V,
+            penalty=self.V * (self.instance.objective == POWER),
+            pressure=pressure,
+            pressure_bits=pressure.view(np.int64),
+            left=np.zeros(self.instance.queues.count),
+            is_scheduled=np.zeros(len(self.names), bool),
+        )
+
+    def ledger(self, frame: np.ndarray) -> Parcels:
+        p = self.layout.view(frame, Parts)
+        return make_parcels(p.U, p.hops, p.sent)
+
+    def moved(self, ledger: Parcels, carried: np.ndarray, first_slot: int) -> np.ndarray:
+        return np.flatnonzero(ledger.last_sent >= first_slot)
+
+    def objective(self, means: np.ndarray) -> np.ndarray:
+        p = self.layout.view(means, Parts)
+        if self.instance.objective == SCALE:
+            return np.divide(p.delivered, p.offered, out=np.ones(p.offered.shape), where=p.offered > p.delivered).min(
+                axis=0
+            )
+        return p.active[0] if self.instance.objective == POWER else self.instance.utility_of(p.admitted)
+
+    def objective_size(self, mean: np.ndarray) -> float:
+        if self.instance.objective == UTILITY:
+            return self.instance.utility_size(mean[self.layout["admitted"]])
+        return super().objective_size(mean)
+
+    def filling_slots(self) -> float:
+        p, owed = self.layout.view(self.origin.frame, Parts), minimums(self.instance)
+        inflow = np.minimum(self.sources.means, self._users.caps) if len(self._users.caps) else self.sources.means
+        held = np.append(np.bincount(self.instance.queues.flow_of, p.U[:-1]), p.Z)
+        rates = np.append(inflow, owed[: len(p.Z)])
+        return float(np.max(held[rates > 0] / rates[rates > 0], initial=0))
+
+    def contention(self) -> Contention:
+        peak = float(self.instance.channel.peak_rates.max())
+        if self.instance.objective == SCALE:
+            alpha = self.instance.spec.control.csma_alpha or 6 / (_CSMA_QUEUE * self.packet * peak)
+        else:
+            alpha = self.csma_alpha(peak * float(self._users.weights.max()) if len(self._users.weights) else 1.0)
+        return make_contention(self.graph, self.scheduler, alpha)
+
+    def view(self, frame: np.ndarray, guarded: bool = False) -> View:
+        guard, parts = read_only if guarded else np.asarray, self.layout.view(frame, Parts)
+        p = parts._replace(**{name: guard(getattr(parts, name)) for name in Parts._fields if name not in DECISIONS})
+        link = guard(np.arange(len(self.names)) // len(self.instance.channel.busy))
+        return View(frame, p, self.sources.streams, self._users, self._hops._make(map(guard, self._hops)), link, self.V)
+
+    def set_decision(self, slot: Any, key: str, value: Any) -> None:
+        if key not in DECISIONS:
+            raise DecisionError(f"unknown decision {key!r}; {suggestion(key, DECISIONS)}")
+        try:
+            getattr(slot, key)[:] = value
+        except (TypeError, ValueError) as error:
+            raise DecisionError(f"the decision {key!r} does not fit: {error}") from None
+
+    def kinds(self, mean: np.ndarray) -> list[Kind]:
+        columns, rates = self.layout.columns, mean[self.layout["admitted"]]
+        owing = np.flatnonzero(minimums(self.instance))
+        return [
+            Kind("flows'", columns("U"), float(rates.sum())),
+            Kind("virtual", columns("Y"), float(rates.sum())),
+            *(Kind("virtual", columns("Z")[[flow]], float(rates[flow]), DEBT) for flow in owing),
+            Kind("transport", columns("W"), float(rates.sum()), ENTRANCE),
+        ]
+
+    def prices(self, levels: np.ndarray) -> np.ndarray:
+        prices = super().prices(levels) if self.V else 0 * levels
+        prices[self.layout["W"]] = 0
+        return prices
+
+    def stream_labels(self) -> list[tuple[str, str]]:
+        return self.sources.labels
+
+
+def of_flows(system: System) -> FlowSystem:
+    """A system that the engine hands back."""
+    assert isinstance(system, FlowSystem)
+    return system
