@@ -1,4 +1,4 @@
-"""An optimization-backed verifier for scheduling in cooperative multi-hop cognitive radio networks.
+"""An optimization-backed verifier for scheduling in multi-hop wireless and cognitive radio networks.
 
 The public interface is `__all__` here and in `crnopt.strategies`. Names load on first use, so the command starts fast.
 """

@@ -22,6 +22,8 @@ from crnopt.models.cognitive.drawing import BURSTS, arrivals
 from crnopt.models.cognitive.model import CognitiveModel
 from crnopt.models.cognitive.system import CognitiveSystem
 from crnopt.models.elastic import drawing as elastic
+from crnopt.models.flows import drawing as flows
+from crnopt.models.flows.model import Model as FlowModel
 from crnopt.models.inelastic import drawing as inelastic
 from crnopt.models.interface import model_of
 from crnopt.scenario.scenario import Scenario
@@ -35,12 +37,18 @@ class _Subject(NamedTuple):
     completed: Callable[[st.DrawFn, dict[str, Any], bool], Scenario]
 
 
-THEOREMS = {
+THEOREMS: dict[int | str, _Subject] = {
     1: _Subject("inelastic", False, inelastic.completed),
     2: _Subject("elastic", False, elastic.completed),
     3: _Subject("inelastic", True, inelastic.completed),
     4: _Subject("elastic", True, elastic.completed),
+    "backpressure": _Subject("flows", True, flows.completed),
 }
+
+
+def require_known_theorem(theorem: object) -> None:
+    if theorem not in (None, *THEOREMS):
+        raise InputError(f"theorem: expected 1, 2, 3, 4 or 'backpressure', got {theorem!r}")
 
 
 @st.composite
@@ -67,16 +75,20 @@ def _further_ends(draw: st.DrawFn, graph: networkx.Graph, count: int) -> list[tu
 
 @st.composite
 def scenarios(
-    draw: st.DrawFn, theorem: int | None = None, max_relays: int = 5, variants: bool = True, max_pairs: int = 1
+    draw: st.DrawFn, theorem: int | str | None = None, max_relays: int = 5, variants: bool = True, max_pairs: int = 1
 ) -> Scenario:
     """Scenarios that meet the corrected hypotheses of Theorem 1, 2, 3 or 4, or of any, with V, ε and q_M given.
 
     With `variants`, elastic ones may have stale queue information, delayed rewards and the reward counter. They have
     up to `max_pairs` primary pairs.
+
+    For the theorem "backpressure" they are general flows on up to `max_relays` + 2 nodes, with any objective and rule
+    of interference; and with `variants`, link rates and random channels.
     """
-    if theorem not in (None, *THEOREMS):
-        raise InputError(f"theorem: expected 1, 2, 3 or 4, got {theorem!r}")
+    require_known_theorem(theorem)
     subject, graph = THEOREMS[theorem or draw(st.integers(1, 4))], draw(networks(max_relays))
+    if subject.model == "flows":
+        return subject.completed(draw, {"network": {"links": [list(edge) for edge in graph.edges]}}, variants)
     ends = [("s", "d"), *(_further_ends(draw, graph, draw(st.integers(0, max_pairs - 1))) if max_pairs > 1 else ())]
     data: dict[str, Any] = {
         "model": subject.model,
@@ -119,6 +131,8 @@ def queue_states(draw: st.DrawFn, scenario: Scenario, balanced: bool | None = No
     Uniform states (`balanced` False) test B. Balanced ones, built from the optimum's prices, test δ. None gives both.
     """
     model = model_of(scenario)
+    if isinstance(model, FlowModel):
+        return flows.queue_state(draw, model, draw(st.booleans()) if balanced is None else balanced)
     if not isinstance(model, CognitiveModel):
         raise model.lacks("strategy for queue states")
     system = model.system(model.scheduler_name())

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, StrictBool
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt
 
 from crnopt._errors import InputError
 from crnopt._files import PathLike, parse_json, read_text, write_text
 from crnopt._keys import Section, validated
 
-FORMAT = 2
+FORMAT = 3
 _KIND = "crnopt certificate"
 
 
@@ -34,6 +34,7 @@ class _Claim(Section):
 class _Share(Section):
     share: Rational
     links: list[str]
+    state: Annotated[StrictInt, Field(ge=0)] = 0  # of the channel
 
 
 class Certificate(Section):
@@ -58,10 +59,12 @@ def read_certificate(source: PathLike | Mapping[str, Any]) -> Certificate:
 
 
 def write_certificate(path: PathLike, scenario: dict[str, Any], proof: dict[str, Any]) -> None:
-    """`proof` has the claim and its evidence, with a time-sharing as pairs of a share and links."""
+    """`proof` has the claim and its evidence, with a time-sharing as rows of a share, links and perhaps a state."""
     fields = {"kind": _KIND, "format": FORMAT, **proof, "scenario": scenario}
     if "time_sharing" in proof:
-        fields["time_sharing"] = [{"share": share, "links": links} for share, links in proof["time_sharing"] if share]
+        fields["time_sharing"] = [
+            dict(zip(_Share.model_fields, row, strict=False)) for row in proof["time_sharing"] if row[0]
+        ]
     lines = [
         f" {json.dumps(key)}: {json.dumps(value, default=str, ensure_ascii=False)}" for key, value in fields.items()
     ]

@@ -38,12 +38,12 @@ def _pieces(utility: Utility) -> list[tuple[Fraction, Fraction, Fraction]]:
 
 
 def worth(utility: Utility, rate: Fraction) -> Enclosure:
-    """g(rate)."""
+    """g(rate). For log r the rate must be positive."""
     if utility.alpha == 0:
         start, value, slope = next(piece for piece in reversed(_pieces(utility)) if piece[0] <= rate)
         return Enclosure(*[value + slope * (rate - start)] * 2)
-    logarithm, power = iv.log(_interval(1 + rate)), 1 - exact(utility.alpha)
-    unweighted = (iv.exp(_interval(power) * logarithm) - 1) / _interval(power) if power else logarithm
+    logarithm, order = iv.log(_interval(int(utility.shift) + rate)), 1 - exact(utility.alpha)
+    unweighted = (iv.exp(_interval(order) * logarithm) - 1) / _interval(order) if order else logarithm
     return _enclosure(_interval(exact(utility.weight)) * unweighted)
 
 
@@ -52,24 +52,34 @@ def rate_worth(utility: Utility, value: Fraction) -> Enclosure:
     if utility.alpha == 0 or value == 0:
         start, base, slope = next((piece for piece in reversed(_pieces(utility)) if piece[1] < value), (0, 0, 1))
         return Enclosure(*[start + (value - base) / slope if slope > 0 else BEYOND_REACH] * 2)
-    level, power = value / exact(utility.weight), 1 - exact(utility.alpha)
-    if power * level <= -1:
+    level, order = value / exact(utility.weight), 1 - exact(utility.alpha)
+    if order * level <= -1:
         return Enclosure(BEYOND_REACH, BEYOND_REACH)
-    exponent = iv.log(_interval(1 + power * level)) / _interval(power) if power else _interval(level)
+    exponent = iv.log(_interval(1 + order * level)) / _interval(order) if order else _interval(level)
     return Enclosure(BEYOND_REACH, BEYOND_REACH) if exponent.a > 100 else _enclosure(iv.exp(exponent) - 1)
 
 
-def most_profit(utility: Utility, price: Fraction, cap: Fraction) -> Fraction:
-    """At least the largest g(r) − price · r over 0 ≤ r ≤ cap."""
+def power(base: Fraction, exponent: Fraction) -> Enclosure:
+    """Of a positive base."""
+    if exponent.denominator == 1:
+        return Enclosure(*[base**exponent.numerator] * 2)
+    return _enclosure(iv.exp(_interval(exponent) * iv.log(_interval(base))))
+
+
+def most_profit(utility: Utility, price: Fraction, cap: Fraction, floor: Fraction = Fraction(0)) -> Fraction:
+    """At least the largest g(r) − price · r over floor ≤ r ≤ cap."""
     if utility.alpha == 0:
-        corners = [(start, value) for start, value, _ in _pieces(utility) if start < cap]
-        return max(value - price * rate for rate, value in [*corners, (cap, worth(utility, cap).high)])
+        corners = [floor, cap, *(start for start, _, _ in _pieces(utility) if floor < start < cap)]
+        values = {start: value for start, value, _ in _pieces(utility)}
+        return max((values.get(rate) or worth(utility, rate).high) - price * rate for rate in corners)
     # A concave function lies under any tangent, so a rounded point of contact costs tightness but not truth.
-    contact = min(Fraction(float(utility.demand(float(min(price, BEYOND_REACH)), float(cap)))), cap)
-    slope = _enclosure(
-        _interval(exact(utility.weight)) * iv.exp(-_interval(exact(utility.alpha)) * iv.log(_interval(1 + contact)))
+    contact = min(max(Fraction(float(utility.demand(float(min(price, BEYOND_REACH)), float(cap)))), floor), cap)
+    weight, falling = exact(utility.weight), power(int(utility.shift) + contact, -exact(utility.alpha))
+    rise = max(
+        (weight * falling.high - price) * (cap - contact),
+        (price - weight * falling.low) * (contact - floor),
+        Fraction(0),
     )
-    rise = max((slope.high - price) * (cap - contact), (price - slope.low) * contact, Fraction(0))
     return worth(utility, contact).high - price * contact + rise
 
 
@@ -86,6 +96,12 @@ def _amounts(traffic: Traffic) -> list[tuple[Fraction, Fraction]]:
     return [(size, share / total) for size, share in zip(sizes, odds, strict=True)]
 
 
+def mean_rate(traffic: Traffic) -> Fraction:
+    if traffic.spec.kind == "poisson":
+        return exact(traffic.spec.rate or 0.0)
+    return sum((size * share for size, share in _amounts(traffic)), Fraction(0))
+
+
 def _capped_poisson_mean(rate: Fraction, cap: Fraction) -> Enclosure:
     term, shortfall = iv.exp(-_interval(rate)), iv.mpf(0)
     for count in range(math.ceil(cap)):
@@ -97,11 +113,11 @@ def _capped_poisson_mean(rate: Fraction, cap: Fraction) -> Enclosure:
 
 def admissible_rate(traffic: Traffic, cap: Fraction, buffer: float) -> Enclosure:
     """The most that can be admitted: E[min(E, cap)] with no buffer, min(mean, cap) with an unlimited one."""
+    mean = mean_rate(traffic)
+    if buffer == math.inf:
+        return Enclosure(*[min(mean, cap)] * 2)
     if traffic.spec.kind == "poisson":
-        mean = exact(traffic.spec.rate or 0.0)
         bare = _capped_poisson_mean(mean, cap)
     else:
-        amounts = _amounts(traffic)
-        mean = sum((size * share for size, share in amounts), Fraction(0))
-        bare = Enclosure(*[sum((min(size, cap) * share for size, share in amounts), Fraction(0))] * 2)
-    return Enclosure(min(mean, cap) if buffer == math.inf else bare.low, min(mean, cap) if buffer else bare.high)
+        bare = Enclosure(*[sum((min(size, cap) * share for size, share in _amounts(traffic)), Fraction(0))] * 2)
+    return Enclosure(bare.low, min(mean, cap) if buffer else bare.high)

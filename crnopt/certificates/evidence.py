@@ -4,12 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Container, Mapping
 from fractions import Fraction
 from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import sparse
 
 from crnopt.certificates.heaviest import heaviest_weight
 from crnopt.scenario.instance import Instance
 
 Amounts = Mapping[str, Fraction]
 TimeSharing = list[tuple[Fraction, list[str]]]
+StateSharing = list[tuple[Fraction, list[str], int]]  # each share is of the slots in one channel state
 ZERO = Fraction(0)
 AS_WRITTEN = "as written"
 
@@ -30,16 +35,26 @@ def require_known(amounts: Amounts, known: Container[str], what: str) -> None:
 
 
 class BaseEvidence(ABC):
-    """A model's subclass says what rates are worth. `case` is how a certificate of this `format` reads the scenario."""
+    """A model's subclass says what rates are worth. `case` is how a certificate of this `format` reads the scenario.
 
-    def __init__(self, instance: Instance, format: int) -> None:
+    If the objective `is_cost`, its worth is its negative.
+    """
+
+    is_cost = False
+
+    def __init__(self, instance: Instance, format: int, conflicts: sparse.csr_array | None = None) -> None:
         self.instance, self.format, self.case = instance, format, AS_WRITTEN
-        self.index = {name: number for number, name in enumerate(instance.link_names)}
-        indptr, indices = instance.conflicts.indptr, instance.conflicts.indices
-        self.neighbours = [set(indices[indptr[v] : indptr[v + 1]].tolist()) for v in range(len(self.index))]
+        self.index = {use.name: number for number, use in enumerate(instance.uses)}
+        conflicts = instance.conflicts if conflicts is None else conflicts
+        self.neighbours = [set(row.tolist()) for row in np.split(conflicts.indices, conflicts.indptr[1:-1])]
 
     @abstractmethod
-    def lower_bound(self, time_sharing: TimeSharing, rates: Amounts, flows: Amounts) -> Fraction: ...
+    def lower_bound(self, time_sharing: Any, rates: Amounts, flows: Amounts) -> Fraction:
+        """`time_sharing` is as `read_shares` gives it."""
+
+    def read_shares(self, rows: StateSharing) -> Any:
+        require(not any(state for _, _, state in rows), "a share is for a channel state that the scenario lacks")
+        return [(share, links) for share, links, _ in rows]
 
     @abstractmethod
     def upper_bound(self, prices: Amounts, cap_prices: Amounts) -> Fraction: ...
@@ -50,21 +65,25 @@ class BaseEvidence(ABC):
 
     def essentials(self) -> dict[str, object]:
         """All that the optimum depends on, in a form that the order of a file's entries does not change."""
-        names = self.instance.link_names
+        names = list(self.index)
         conflicts = {(names[a], names[b]) for a, others in enumerate(self.neighbours) for b in others}
         return {"model": self.instance.spec.model, "links": set(names), "conflicts": conflicts}
+
+    def require_schedule(self, number: int, links: list[str]) -> None:
+        for link in links:
+            require(link in self.index, f"schedule {number} has the unknown link {link!r}")
+        for a, b in combinations(links, 2):
+            if a == b or self.index[a] in self.neighbours[self.index[b]]:
+                raise Refuted(f"in schedule {number}, {a} and {b} conflict")
 
     def service(self, time_sharing: TimeSharing) -> dict[str, Fraction]:
         require(all(share >= 0 for share, _ in time_sharing), "a share is negative")
         require(sum(share for share, _ in time_sharing) <= 1, "the shares sum to more than 1")
         service = dict.fromkeys(self.index, ZERO)
         for number, (share, links) in enumerate(time_sharing):
+            self.require_schedule(number, links)
             for link in links:
-                require(link in service, f"schedule {number} has the unknown link {link!r}")
                 service[link] += share
-            for a, b in combinations(links, 2):
-                if a == b or self.index[a] in self.neighbours[self.index[b]]:
-                    raise Refuted(f"in schedule {number}, {a} and {b} conflict")
         return service
 
     def require_served(self, time_sharing: TimeSharing, loads: Amounts) -> None:

@@ -102,5 +102,5 @@ def drift_check(name: str, promise: Promise, runs: Runs) -> Check:
 
 
 def update_check(runs: Runs) -> Check:
-    passed = Check("queues.update", HOLDS, 0.0, 0.0, detail="each slot's queues and rewards follow from the last")
+    passed = Check("queues.update", HOLDS, 0.0, 0.0, detail="each slot's queues follow from the last")
     return _first_failure(passed.id, runs, [drift.UPDATE]) or passed

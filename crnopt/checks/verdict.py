@@ -79,7 +79,7 @@ class BaseVerdict(Result):
         """The summary's first line."""
         line = self._word
         if self.beyond_proof:
-            line += " in the proof only: the algorithm meets every bound, but the paper's proof does not cover it"
+            line += " in the proof only: the algorithm meets every bound, but the theorem's proof does not cover it"
         if self.internal.caveats:
             line += ", but not informative: " if self.verdict == HOLDS else "; not informative: "
         return line + in_brief(self.internal.caveats)

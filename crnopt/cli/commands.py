@@ -19,15 +19,17 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-File = Annotated[str, Argument(metavar="FILE", help="A scenario file, or example:NAME.")]
+File = Annotated[str, Argument(metavar="FILE", help="A scenario file, a DIMACS conflict graph, or example:NAME.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the summary.")]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key, as in control.V=100.")]
-Utility = Annotated[str | None, Option(metavar="FILE.py:NAME", help="Your own concave secondary utility.")]
+Utility = Annotated[
+    str | None, Option(metavar="FILE.py:NAME", help="Your own concave utility, for every relay or flow.")
+]
 Method = Annotated[str, Option(help="auto, circuit, enumeration, matching or search.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop with the best proven bounds by then.")]
 Slots = Annotated[str | None, Option(metavar="T", help="The horizon. Without it, run until it settles.")]
 Budget = Annotated[float, Option(metavar="SECONDS", help="How long to wait for the run to settle.")]
-Seed = Annotated[int | None, Option(metavar="S", help="For random arrivals and CSMA; 0 by default.")]
+Seed = Annotated[int | None, Option(metavar="S", help="For random arrivals, channels and CSMA; 0 by default.")]
 Start = Annotated[
     str | None,
     Option(metavar="empty|optimum", help="The first queues: none, or those that the optimum's prices imply."),
@@ -45,7 +47,7 @@ Workers = Annotated[int | None, Option(help="Threads; all cores by default.")]
 
 def _scenario(file: str, changes: list[str] | None, utility: str | None = None) -> Any:
     scenario = crnopt.load(file)
-    changed = assignments(changes) | ({"secondary.utility": function_at(utility)} if utility else {})
+    changed = assignments(changes) | ({scenario.internal.utility_key: function_at(utility)} if utility else {})
     return scenario.replace(changed) if changed else scenario
 
 
@@ -80,7 +82,7 @@ def _about(
         bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Optima, simulations and verdicts for scheduling in cooperative multi-hop cognitive radio networks.
+    """Optima, simulations and verdicts for scheduling in multi-hop wireless and cognitive radio networks.
 
     Try: crnopt verify example:line-inelastic
 
@@ -236,7 +238,9 @@ def limit_cycle(
 
 @app.command()
 def falsify(
-    theorem: Annotated[int | None, Option(help="1, 2, 3 or 4; each in turn by default.")] = None,
+    theorem: Annotated[
+        str | None, Option(help="1, 2, 3, 4 or backpressure; the first four in turn by default.")
+    ] = None,
     as_printed: AsPrinted = False,
     only: Annotated[
         list[str] | None, Option(metavar="ID", help="Search for this check, as in theorem2.throughput.")
@@ -265,7 +269,8 @@ def falsify(
         options |= {"as_printed": as_printed, "only": only or (), "examples": examples, "seconds": seconds}
         options |= {"max_pairs": max_pairs}
         with progress("examples") as report:
-            return crnopt.falsify(theorem, slots=count(slots), seed=seed, output=output, progress=report, **options)
+            subject = int(theorem) if theorem and theorem.isdecimal() else theorem
+            return crnopt.falsify(subject, slots=count(slots), seed=seed, output=output, progress=report, **options)
 
     emit(compute, as_json, lambda result: result.found)
 
@@ -275,7 +280,7 @@ def design(
     file: File,
     gap: Annotated[str, Option(help="The wanted gap to the optimum: 0.05, or 5%.")],
     max_buffer: Annotated[
-        float | None, Option(metavar="PACKETS", help="The most that a primary queue may hold.")
+        float | None, Option(metavar="PACKETS", help="The most that a primary or a flow's queue may hold.")
     ] = None,
     max_delay: Annotated[float | None, Option(metavar="SLOTS", help="The most mean end-to-end delay.")] = None,
     seconds: Annotated[float, Option(help="Time for the simulations; 0 skips them.")] = 30.0,
@@ -371,14 +376,16 @@ def report(
 def init(
     origin: Annotated[str, Argument(help="A topology file, example:NAME, line:5, ring:8, grid:4 or geometric:50.")],
     output: Annotated[str, Option("--output", "-o", help="The scenario to write.")] = "scenario.toml",
-    model: Annotated[str, Option(help="inelastic or elastic.")] = "inelastic",
+    model: Annotated[str, Option(help="inelastic, elastic or flows.")] = "inelastic",
     k: Annotated[int, Option("--k", help="Of k-hop interference.")] = 1,
-    source: Annotated[str | None, Option(help="The primary source; far from the destination by default.")] = None,
-    destination: Annotated[str | None, Option(help="The primary destination.")] = None,
+    source: Annotated[str | None, Option(help="The source; far from the destination by default.")] = None,
+    destination: Annotated[str | None, Option(help="The destination.")] = None,
     link_range: Annotated[
         float | None, Option("--range", help="For positions; by default enough to join them all.")
     ] = None,
-    holds: Annotated[str | None, Option(help="What an ambiguous table holds: positions, links or matrix.")] = None,
+    holds: Annotated[
+        str | None, Option(help="What an ambiguous file holds: positions, links, matrix or conflicts.")
+    ] = None,
     coordinates: Annotated[str | None, Option(help="What unlabelled pairs are: planar, lonlat or latlon.")] = None,
     columns: Annotated[
         list[str] | None, Option("--column", metavar="ROLE=NAME", help="As in latitude=north or id=1.")
@@ -396,11 +403,8 @@ def init(
             key: value for key, value in (keys | {"columns": assignments(columns) or None}).items() if value is not None
         }
         scenario = crnopt.init(origin, output, model=model, k=k, network=network, force=force)
-        first = scenario.pairs[0]
-        entries = {"file": output, "model": scenario.model, "source": first.source, "destination": first.destination}
-        return _Listing(
-            "Wrote a scenario", entries | {"relays": len(scenario.relays), "links": len(scenario.links)}, scenario.notes
-        )
+        entries = {"file": output, "model": scenario.model} | scenario.internal.outline()
+        return _Listing("Wrote a scenario", entries | {"links": len(scenario.links)}, scenario.notes)
 
     emit(compute, as_json)
 

@@ -22,8 +22,8 @@ class Design(Result):
     """`guaranteed` follows from the theorems, and is None with a `reason` when no values do.
 
     `measured` met the same demands in one simulation, and is not guaranteed; None if none was found in time. Gaps
-    are to `optimum`, which is attainable; finite transport buffers or sampled channel states may leave it open up
-    to `optimum_upper`.
+    are to `optimum`, which is attainable; finite buffers or sampled channel states may leave it open up to
+    `optimum_upper`.
     """
 
     optimum: float
@@ -101,8 +101,8 @@ def design(
 ) -> Design:
     """Control values for a long-run objective within `gap` of the optimum, or within that share of it if `relative`.
 
-    `max_buffer` limits each queue of packets on their way, and `max_delay` the mean end-to-end delay in slots. `seconds` is the time
-    for the simulations, and 0 skips them.
+    `max_buffer` limits each primary or flow's queue, and `max_delay` the mean end-to-end delay in slots. `seconds` is
+    the time for the simulations, and 0 skips them.
     """
     scenario = load(scenario)
     buffer, delay = (

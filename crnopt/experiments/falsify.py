@@ -23,7 +23,7 @@ from crnopt.checks.status import VIOLATED, Check
 from crnopt.scenario.scenario import Scenario
 from crnopt.simulation.driving import Progress
 from crnopt.simulation.hooks import Controller, Scheduler
-from crnopt.strategies import THEOREMS, queue_states, scenarios
+from crnopt.strategies import THEOREMS, queue_states, require_known_theorem, scenarios
 from crnopt.verbs.verify import verify
 
 Constants = Mapping[str, float] | Callable[[Mapping[str, Any]], Mapping[str, float]]
@@ -31,7 +31,7 @@ Constants = Mapping[str, float] | Callable[[Mapping[str, Any]], Mapping[str, flo
 _PROOF_SLOTS, _LONG_RUN_SLOTS = 300, 20_000
 _BATCH = 500
 _EXAMPLES, _SECONDS = 500, 40.0  # when neither limit is given
-_SLOT_BY_SLOT = ("proposition*.buffer", "theorem*.drift", "queues.update", "remark3.weight")
+_SLOT_BY_SLOT = ("proposition*.buffer", "*.drift", "queues.update", "remark3.weight")
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Finding:
     `stopped` is "found", or the limit that ended the search: "examples" or "seconds".
     """
 
-    theorem: int
+    theorem: int | str
     examples: int
     seconds: float
     least_slack: float | None
@@ -191,14 +191,16 @@ def _run(
 
 
 @st.composite
-def _trials(draw: st.DrawFn, theorem: int, slots: int, from_any_state: bool, variants: bool, pairs: int) -> Scenario:
+def _trials(
+    draw: st.DrawFn, theorem: int | str, slots: int, from_any_state: bool, variants: bool, pairs: int
+) -> Scenario:
     scenario = draw(scenarios(theorem, variants=variants, max_pairs=pairs))
     start = draw(st.none() | queue_states(scenario)) if from_any_state else None
     return scenario.replace({"start": start, "control.slots": slots})
 
 
 def falsify(
-    theorem: int | None = None,
+    theorem: int | str | None = None,
     *,
     as_printed: bool = False,
     only: Sequence[str] | str = (),
@@ -214,7 +216,9 @@ def falsify(
     constants: Constants | None = None,
     progress: Progress | None = None,
 ) -> Falsification:
-    """Try up to `examples` scenarios, for up to `seconds`, on one theorem or on each of the four.
+    """Try up to `examples` scenarios, for up to `seconds`, on one theorem or on each of the paper's four.
+
+    `theorem` is 1, 2, 3 or 4, or "backpressure" for general flows.
 
     A limit given alone is the only one. With neither, they are 500 and 40.
     A scenario has up to `max_pairs` primary pairs.
@@ -225,8 +229,7 @@ def falsify(
     name when all four are searched. `constants` may be a function of the paper's own, as a verdict has them.
     The other arguments are those of verify.
     """
-    if theorem not in (None, 1, 2, 3, 4):
-        raise InputError(f"theorem: expected 1, 2, 3 or 4, got {theorem!r}")
+    require_known_theorem(theorem)
     if examples is None and seconds is None:
         examples, seconds = _EXAMPLES, _SECONDS
     examples, seed = None if examples is None else whole_number("examples", examples, 1), whole_number("seed", seed, 0)
@@ -244,7 +247,7 @@ def falsify(
     }
     options["replications"] = None if long_run else 1
     findings, ids = [], set[str]()
-    for number in [theorem] if theorem else [1, 2, 3, 4]:
+    for number in (theorem,) if theorem else (1, 2, 3, 4):
         example = f"example:line-{THEOREMS[number].model}"  # compiling is not charged to the search's time
         verify(example, 1, scheduler=scheduler if isinstance(scheduler, str) else None)
         search, started, deadline = _Search(patterns, constants, options), time.monotonic(), deadline_after(seconds)

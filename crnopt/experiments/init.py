@@ -14,12 +14,18 @@ from crnopt.network.building import far_ends, link_within_range, load_topology
 from crnopt.network.geometry import cartesian, connecting_range
 from crnopt.network.keys import NetworkSpec
 from crnopt.scenario.loading import list_examples, load, located
-from crnopt.scenario.registry import MODELS, package_of
+from crnopt.scenario.registry import MODELS, of_conflict_graph, package_of
 from crnopt.scenario.scenario import Scenario
 from crnopt.scenario.toml_writer import toml_text
 
 _COMMENTS = {
-    "model": '"inelastic": the most secondary utility above a primary minimum. "elastic": the most primary throughput.',
+    "model": '"inelastic": the most secondary utility above a primary minimum.\n'
+    '"elastic": the most primary throughput. "flows": any number of flows under back-pressure.',
+    "objective": 'Or "scale", the largest multiple of the demands, or "power", the fewest active links.',
+    "network.holds": 'With "conflicts", each vertex is a link with a flow of its own, and each edge a conflict.',
+    "flows.source": "Add a [[flows]] table for each flow. Without a route it may take any path.",
+    "flows.utility": '"log" is weight * log(1 + r). Also "proportional", which is log r, "linear" and "alpha-fair".',
+    "flows.max_admission": "The most that the flow admits in a slot.",
     "network.file": "Relative to this file.",
     "network.generate": "Nodes n0, n1, ..., linked when within distance 1.",
     "network.range": "Nodes this close are linked; in metres for latitude and longitude.",
@@ -34,8 +40,6 @@ _COMMENTS = {
 _CONTROL = """
 [control]
 # Left out, these are chosen so that the bounds say something. A smaller V settles sooner.
-# V = 1000
-# epsilon = 0.001
 """
 
 
@@ -64,10 +68,21 @@ def _network_for(network: dict[str, Any], folder: Path) -> dict[str, Any]:
     return network | {"source": source, "destination": network.get("destination", ends[ends[1] != source])}
 
 
+def _is_conflict_graph(network: dict[str, Any], folder: Path) -> bool:
+    if "holds" in network or "source" in network or "destination" in network:
+        return network.get("holds") == "conflicts"
+    return load_topology(validated(NetworkSpec, network), folder).is_dimacs
+
+
 def _drafted(network: dict[str, Any], folder: Path, model: str, k: int) -> str:
+    builder = package_of(model).Model
+    if model == (bare := of_conflict_graph(network))["model"] and _is_conflict_graph(network, folder):
+        Scenario(bare, folder=folder)
+        return toml_text({"format": 1} | bare, _COMMENTS)
     data: dict[str, Any] = {"format": 1, "model": model, "network": _network_for(network, folder)}
     data["interference"] = {"model": "k-hop", "k": k}
-    return toml_text(data | package_of(model).Model.draft(data, folder), _COMMENTS) + _CONTROL
+    hints = "".join(f"# {hint}\n" for hint in builder.control_hints)
+    return toml_text(data | builder.draft(data, folder), _COMMENTS) + _CONTROL + hints
 
 
 def init(

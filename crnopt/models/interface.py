@@ -63,6 +63,12 @@ class BaseModel(ABC):
         answer = self.solver.solve(self.program())
         return OptimumRange(answer.lower if answer.met else None, answer.lower, answer.upper, answer.met)
 
+    def targets(self) -> dict[str, float]:
+        """The levels that a run's objective is drawn against."""
+        optimum, _, upper, _ = self.optimum()
+        levels = {} if optimum is None else {"optimum": optimum}
+        return levels | ({"its upper bound": upper} if upper > (optimum or 0) * (1 + 1e-5) else {})
+
     def solution(self) -> BaseSolution:
         program, names, extent = self.program(), self.scenario.links, self.optimum()
         answer = self.solver.solve(program)

@@ -72,6 +72,7 @@ class BaseSolution(Result):
     method: str
     solver: str
     notes: list[str]
+    internal: InRegion | None = None
 
     def _fields(self) -> dict[str, Any]:
         fields = {key: value for key, value in vars(self).items() if key not in ("scenario", "internal")}

@@ -4,16 +4,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from crnopt._errors import InputError
-from crnopt.models.cognitive.results import Simulation, Verdict
-from crnopt.models.cognitive.solution import Solution
-from crnopt.plots.runs import finished, simulation_in
+from crnopt.optimum.solution import BaseSolution
+from crnopt.plots.runs import Run, finished, simulation_in
 from crnopt.plots.style import BLUE, GREY, ORANGE, RED, axes, legend, literal
 from crnopt.verbs.capacity import CapacityRegion
 
 
 def plot_region(
-    solution: Solution,
-    run: Simulation | Verdict | None = None,
+    solution: BaseSolution,
+    run: Run | None = None,
     *,
     x: str | int | None = None,
     y: str | int | None = None,
@@ -25,11 +24,12 @@ def plot_region(
     the plane is moved to its own, so that it ends inside the slice.
 
     By default `x` and `y` are the primary user and the relay that forwards most for it, the first two
-    pairs, or the two busiest routes.
+    pairs, or the two busiest routes or flows.
     """
     region = CapacityRegion(solution.scenario)
     if len(region.coordinates) < 2:
-        raise InputError("the region of a single route is an interval, and has no slice to draw")
+        raise InputError("the region of a single route or flow is an interval, and has no slice to draw")
+    assert solution.internal
     optimum, defaults, minimums = solution.internal
     pair = [default if given is None else region.index(given) for given, default in zip((x, y), defaults, strict=True)]
     names = [region.coordinates[index] for index in pair]

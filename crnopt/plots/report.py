@@ -33,7 +33,7 @@ def _pictures(verdict: Verdict, solution: Solution) -> list[tuple[str, str]]:
         "Optimal flows and prices": lambda ax: plot_network(solution, ax=ax),
         "Conflicts": lambda ax: plot_conflicts(scenario, ax=ax),
         "The last slots' schedules": lambda ax: plot_schedule(verdict, ax=ax),
-        "Primary packets' delay": lambda ax: plot_delay(verdict, ax=ax),
+        "End-to-end delay": lambda ax: plot_delay(verdict, ax=ax),
     }
     # A slice takes a program for each corner, which is too slow where one program already takes seconds.
     if solution.solver == "flow" and len(solution.internal.point) > 1:
@@ -44,7 +44,7 @@ def _pictures(verdict: Verdict, solution: Solution) -> list[tuple[str, str]]:
 def _command(verdict: Verdict, options: dict[str, Any]) -> str:
     words = [f"crnopt verify scenario.toml --slots {verdict.slots} --seed {verdict.seed}"]
     words += [f"--start {verdict.start}"] * (verdict.start == OPTIMUM or options.get("start") is not None)
-    words += ["--as-printed"] * verdict.as_printed + [f"--replications {verdict.replications}"] * (
+    words += ["--as-printed"] * bool(options.get("as_printed")) + [f"--replications {verdict.replications}"] * (
         verdict.replications > 1
     )
     for key in ("scheduler", "controller"):
@@ -73,7 +73,7 @@ def report(
             page.render(
                 verdict=verdict,
                 summary=Table("Summary", summary.rows[len(verdict.caveats) :]),
-                title=f"Verdict: {verdict.verdict}" + " (as printed)" * verdict.as_printed,
+                title=f"Verdict: {verdict.verdict}" + " (as printed)" * bool(options.get("as_printed")),
                 optimum=[table for table in solution.tables() if table.rows],
                 pictures=_pictures(verdict, solution),
                 checks=[table for table in details if table.rows],

@@ -82,14 +82,19 @@ def _proved(certificate: Certificate, evidence: BaseEvidence) -> CertificateChec
     if claim.upper is None or (claim.lower is None) != (claim.feasible is None):
         raise Refuted("a feasible claim needs a lower and an upper bound, and an open one only an upper bound")
     require(abs(claim.lower or Fraction(0)) + abs(claim.upper) < 10**100, "the claimed bounds are out of range")
-    if claim.lower is not None:
-        time_sharing = [(entry.share, entry.links) for entry in certificate.time_sharing]
-        lower = evidence.lower_bound(time_sharing, certificate.rates, certificate.flows)
-        require(claim.lower <= lower, "the time-sharing is worth less than the claimed lower bound")
-    upper = evidence.upper_bound(certificate.prices, certificate.cap_prices)
-    require(claim.upper >= upper, "the prices prove less than the claimed upper bound")
+    least, most, words = claim.lower, claim.upper, ("is worth less than the claimed lower", "upper")
+    if evidence.is_cost:
+        if claim.lower is None:
+            raise Refuted("a claim about a cost needs both bounds")
+        least, most, words = -claim.upper, -claim.lower, ("costs more than the claimed upper", "lower")
+    if least is not None:
+        time_sharing = evidence.read_shares([(each.share, each.links, each.state) for each in certificate.time_sharing])
+        worth = evidence.lower_bound(time_sharing, certificate.rates, certificate.flows)
+        require(least <= worth, f"the time-sharing {words[0]} bound")
+    proven = evidence.upper_bound(certificate.prices, certificate.cap_prices)
+    require(most >= proven, f"the prices prove less than the claimed {words[1]} bound")
     if claim.lower is None:
-        reason = f"only that the optimum is at most {float(claim.upper):.12g}, if the primary minimum can be met"
+        reason = f"only that the optimum is at most {float(claim.upper):.12g}, if the minimum rates can be met"
         return CertificateCheck(True, None, None, claim.upper, reason)
     return CertificateCheck(True, True, claim.lower, claim.upper)
 

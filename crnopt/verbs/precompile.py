@@ -21,6 +21,7 @@ def compiling_ahead(model: str) -> Iterator[None]:
         cores() < 2
         or not os.access(CACHE_FOLDER, os.W_OK)
         or any(CACHE_FOLDER.glob(f"*/drift.inspect.*.{model}.*.nbi"))
+        or any(CACHE_FOLDER.glob(f"{model}_*/proof.inspect-*.nbi"))
     ):
         yield
         return

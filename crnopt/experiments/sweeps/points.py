@@ -87,10 +87,8 @@ def checked_grid(base: Scenario, grid: Mapping[str, Iterable[Any]]) -> dict[str,
             checked_keys(data)
         except InputError as error:
             if "unknown key" in str(error):
-                raise InputError(
-                    f"{error}; the short keys are V, epsilon, buffer, reward, min_utility, scheduler, seed, "
-                    "start and topology"
-                ) from None
+                short = [*type(base.internal.spec.control).model_fields, *base.internal.short_keys(False)]
+                raise InputError(f"{error}; the short keys are {', '.join(short)}, start and topology") from None
     _limits.require_within(math.prod(map(len, checked.values())), _MOST_POINTS, "points")
     return checked
 
@@ -111,8 +109,8 @@ def measure(data: Mapping[str, Any], options: Mapping[str, Any], memo: Memo) -> 
         verdict = verify(scenario, workers=1, **options)
     except Exception as error:
         return failed_row(error)
-    runs = verdict.internal.simulations
-    promise = next(check for check in verdict.checks if check.id.endswith((".utility", ".throughput")))
+    runs, instance = verdict.internal.simulations, scenario.internal
+    promise = next(check for check in verdict.checks if check.id.endswith(f".{instance.goal}"))
     row: Row = {
         "status": "done",
         "reason": None,
@@ -125,10 +123,10 @@ def measure(data: Mapping[str, Any], options: Mapping[str, Any], memo: Memo) -> 
         "caveats": in_brief(verdict.internal.caveats) or None,
         "optimum_upper": verdict.optimum_upper,
     }
-    row |= {"optimum": verdict.optimum, "optimum_epsilon": verdict.optimum_epsilon, "bound": promise.bound}
-    row |= {"gap": verdict.gap, "primary_minimum_met": verdict.primary_minimum_met, "replications": len(runs)}
+    row |= {"optimum": verdict.optimum, "bound": promise.bound, "gap": verdict.gap, "replications": len(runs)}
+    row |= {key: getattr(verdict, key) for key in instance.swept}
     measures: dict[str, list[Any]] = {"whole_run_objective": [run.objective for run in runs]}
-    for key in ("objective", "primary_delivered", "mean_delay", "primary_backlog", "secondary_backlog"):
+    for key in instance.swept_means:
         measures[key] = [getattr(run.settled, key) for run in runs]
     measures["weight_share"] = [run.weight_share for run in runs]
     for key, samples in measures.items():

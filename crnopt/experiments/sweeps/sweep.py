@@ -102,9 +102,9 @@ def sweep(
 ) -> Sweep:
     """`verify` at every combination of the grid's values.
 
-    A key is any dotted key of the scenario, or one of V, epsilon, buffer, reward, min_utility, scheduler, seed, start
-    and topology (a generator such as "grid:4"). Each point runs for `slots`, or until it settles or reaches
-    `max_slots`, and chooses its `start` as `verify` does.
+    A key is any dotted key of the scenario, a key of [control] by itself, start, or topology (a generator such as
+    "grid:4"); or for every pair or flow, one of reward, min_utility, max_admission, min_rate and demand. Each point
+    runs for `slots`, or until it settles or reaches `max_slots`, and chooses its `start` as `verify` does.
     With `output`, each finished point is saved at once, and a second call completes only what is missing.
     Points run on `workers` threads, all cores by default, or on `cluster`: a Dask address or client.
     """

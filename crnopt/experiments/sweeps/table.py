@@ -62,12 +62,18 @@ class Sweep(Result):
                 *(row.get(key) for key in ("optimum", "bound", "mean_delay", "verdict", "informative", "start")),
             ]
 
+        sampled = [
+            [*(row[key] for key in self.grid), row["optimum_lower"], row["optimum_upper"], row["confidence"]]
+            for row in self.rows
+            if row.get("confidence")
+        ]
         done = [[*(row[key] for key in self.grid), *cells(row)] for row in self.rows if row["status"] == "done"]
         failed = [[*(row[key] for key in self.grid), row["reason"]] for row in self.rows if row["status"] != "done"]
         header = (*self.grid, "objective", "optimum", "bound", "mean delay", "verdict", "informative", "start")
         doubted = [[*(row[key] for key in self.grid), row["caveats"]] for row in self.rows if row.get("caveats")]
         return [
             Table("Sweep", done, header, longest=40),
+            Table("Optima from sampled channel states", sampled, (*self.grid, "at least", "at most", "confidence")),
             Table("Points that are not informative", doubted, (*self.grid, "because")),
             Table("Failed points", failed, (*self.grid, "reason")),
         ]

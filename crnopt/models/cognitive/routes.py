@@ -29,7 +29,11 @@ class Route:
 
 
 def _checked_path(names: list[str], network: Network, ends: Arc, arcs: set[Arc]) -> tuple[str, ...]:
-    if through := [node for node in map(network.named, names[1:-1]) if node not in ends and any(node in others for others in network.ends)]:
+    if through := [
+        node
+        for node in map(network.named, names[1:-1])
+        if node not in ends and any(node in others for others in network.ends)
+    ]:
         raise InputError(f"the route passes through {through[0]!r}, a pair's end; only relays forward")
     return network.path_named(names, ends, arcs)
 

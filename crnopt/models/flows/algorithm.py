@@ -80,7 +80,7 @@ class BackPressure(NamedTuple):
             self.is_scheduled[int(p.schedule[1 + place])] = True
         for use in range(np.uint64(self.is_scheduled.size)):
             if self.is_scheduled[use]:
-                hop = _hop_taken(self, np.int64(use) // channels)
+                hop = _hop_taken(self, int(np.int64(use)) // channels)
                 self.is_scheduled[use], self.left[hops.sender[hop]] = False, p.U[hops.sender[hop]]
                 p.schedule[1 + count], p.hops[count] = use, hop
                 count += 1
@@ -179,4 +179,4 @@ def _hop_taken(a: BackPressure, link: int) -> int:
         difference = Q[hops.sender[hop]] - Q[hops.receiver[hop]]
         if difference > most and (a.p.carries[link] == BEST or a.p.carries[link] == hops.flow_of[hops.sender[hop]]):
             best, most = np.int64(hop), difference
-    return best
+    return int(best)

@@ -12,7 +12,7 @@ BEST = -1  # in `carries`: the flow with the largest queue difference
 
 
 class Parts(NamedTuple):
-    """`U` is the engine's name for the queues Q. Those up to `delivered` are by flow, or empty if no flow needs them."""
+    """`U` is the engine's name for Q. From `Y` to `delivered` they are by flow, or empty if no flow needs them."""
 
     U: np.ndarray
     Y: np.ndarray

@@ -47,6 +47,7 @@ class FlowJudge(Judge):
         self._without_room = self._lack_of_room(sources.means)
         best = roomy = Rival(0.0, np.zeros(len(instance.links)), 0.0)
         self._compared: Answer | None = None
+        self.margin: Answer | None = None
         delta = doubt = 0.0
         if not self._without_room:
             self._compared = self._optimum_compared(sources.means)
@@ -54,11 +55,11 @@ class FlowJudge(Judge):
             doubt = 0.0 if self._compared.met or self.theta else self._compared.upper - self._compared.lower
             base = minimums(instance) if instance.objective == UTILITY else sources.means
             margin, earning = optima.with_margin(base, self._caps)
+            self.margin = margin
             if margin.lower > FEASIBILITY * margin.size * 1e5:
-                value = {UTILITY: instance.utility_of(earning), POWER: -margin.plan.active, SCALE: 0.0}[
-                    instance.objective
-                ]
-                delta, roomy = margin.lower, self._rival(margin.plan, float(value))
+                cost = margin.plan.active * (instance.objective == POWER)
+                value = float(instance.utility_of(earning)) if instance.objective == UTILITY else -cost
+                delta, roomy = margin.lower, self._rival(margin.plan, value)
         B, inputs = constant_B(instance, sources)
         theorem = Theorem(name="backpressure", B=B, delta=delta, sources=sources, inputs=inputs, best=best, roomy=roomy)
         self.theorem = with_constants(theorem, constants)
@@ -118,10 +119,8 @@ class FlowJudge(Judge):
                 if instance.objective == UTILITY
                 else "the arrivals, not the demands"
             )
-            objective = _with_detail(
-                objective,
-                f"it compares with {abs(promise.optimum) if instance.objective == POWER else promise.optimum:.6g}, the optimum for {compared}",
-            )
+            optimum = -promise.optimum if instance.objective == POWER else promise.optimum
+            objective = _with_detail(objective, f"it compares with {optimum:.6g}, the optimum for {compared}")
         checks = [objective, backlog, drift]
         if self._confidence:
             sampled = f"from sampled channel states, with {self._confidence:.1%} confidence"
@@ -143,7 +142,7 @@ class FlowJudge(Judge):
         if gap is not None and self._instance.objective != UTILITY:
             gap = min(self.theta.lower, 1.0) - verdict.settled_objective if self.theta else -gap
         return FlowVerdict(
-            **vars(verdict) | {"gap": gap},
+            **vars(replace(verdict, gap=gap)),
             optimum_lower=self.optimum.lower,
             confidence=self._confidence,
             flow_rates=half.mean[self.system.layout["delivered"]].tolist(),

@@ -89,7 +89,7 @@ class ChannelSpec(Section):
     availability: Annotated[Any, AfterValidator(lambda value: _probabilities(value, dict))] = 1.0
     states: Annotated[list[_State], Field(min_length=1)] = [_State(probability=1)]
     count: Annotated[Whole, Field(ge=1, le=_limits.CHANNELS)] | None = None
-    busy: Annotated[Any, AfterValidator(lambda value: _probabilities(value, list | tuple))] = 0.0  # type: ignore[arg-type]
+    busy: Annotated[Any, AfterValidator(lambda value: _probabilities(value, list | tuple))] = 0.0
 
     @property
     def busy_odds(self) -> list[float]:

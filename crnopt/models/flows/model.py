@@ -54,6 +54,19 @@ class Model(BaseModel):
     def optimum(self) -> OptimumRange:
         return self.optima.range
 
+    def targets(self) -> dict[str, float]:
+        optimum, lower, upper, is_exact = self.optimum()
+        if self.instance.objective == SCALE:
+            theta = self.optima.optimizer.along(self.optima.sources.means)
+            optimum, lower, upper = min(theta.lower, 1.0), min(theta.lower, 1.0), min(theta.upper, 1.0)
+            is_exact = theta.met or lower == 1
+        word = "sampled " * bool(self.optima.optimizer.confidence)
+        return (
+            {"optimum": optimum}
+            if is_exact and optimum is not None
+            else {f"{word}lower bound": lower, f"{word}upper bound": upper}
+        )
+
     def solution(self) -> FlowSolution:
         return solution_of(self.scenario, self.optima, self.solver.graph.description, self.notes)
 

@@ -109,7 +109,7 @@ class Optima:
 
     @cached_property
     def sources(self) -> Sources:
-        """Under `control.load`, the traffic is that share of capacity; where that is a range, on the side it asks for."""
+        """Under `control.load` the traffic is that share of capacity; of a range, on the side that it asks for."""
         written, load = Sources(self.instance), self.instance.spec.control.load
         if self.instance.objective != UTILITY and not written.means.any():
             raise InputError(f"{self._place}flows: nothing arrives for any flow, so there is nothing to run")

@@ -23,7 +23,7 @@ _EDGES = 0.002  # the share of a rate that a window's edges can cost
 
 @dataclass(frozen=True)
 class FlowMeans:
-    """One flow's means a slot. A backlogged flow is `offered` its max_admission. `delay` is from admission, in slots."""
+    """One flow's means a slot. A backlogged one is `offered` its max_admission. `delay` is from admission, in slots."""
 
     source: str
     destination: str
@@ -169,7 +169,7 @@ class FlowReporter(Reporter):
             caveats = [caveats[0]._replace(remedy="run more slots, or lower the load")]
         for f in _short_flows(half)[:1]:
             flow, delivered = instance.flows[f], half.mean[half.system.layout["delivered"]][f]
-            detail = f"the flow from {flow} has {half.admitted[f]:.4g} admitted and {delivered:.4g} delivered, of {flow.min_rate:.4g}"
+            detail = f"{flow} has {half.admitted[f]:.4g} admitted and {delivered:.4g} delivered, of {flow.min_rate:.4g}"
             caveats.append(
                 Caveat("a minimum rate is not met", detail, "" if unrest else "run more slots, or change the algorithm")
             )

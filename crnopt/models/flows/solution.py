@@ -22,8 +22,8 @@ class FlowSolution(BaseSolution):
 
     One of `lower` and `upper` is the worth of a plan, and the other follows from `prices`, which are for one unit sent
     over each link. Both were recomputed outside the solver. `flows` is what each link carries, `flow_rates` what each
-    flow gets, and `bottleneck` has the links with a price, the dearest for its time first. `time_sharing` is summed over
-    the channel states; a certificate has it state by state.
+    flow gets, and `bottleneck` has the links with a price, the dearest for its time first. `time_sharing` is summed
+    over the channel states; a certificate has it state by state.
 
     `optimum` is None if a time limit passed first, or if the channel states were sampled. Then the bounds hold with the
     given `confidence`, and there is no `time_sharing`. A finite buffer for arrivals can leave the bounds apart, and

@@ -6,7 +6,7 @@ import numpy as np
 
 from crnopt._errors import DecisionError, InputError, suggestion
 from crnopt._files import blaming
-from crnopt.models.flows.algorithm import BackPressure, Users, hops_of
+from crnopt.models.flows.algorithm import BackPressure, Hops, Users, hops_of
 from crnopt.models.flows.frame import Parts, layout_of, minimums, waiting_flows
 from crnopt.models.flows.instance import Instance
 from crnopt.models.flows.keys import POWER, SCALE, UTILITY
@@ -146,7 +146,7 @@ class FlowSystem(System):
         guard, parts = read_only if guarded else np.asarray, self.layout.view(frame, Parts)
         p = parts._replace(**{name: guard(getattr(parts, name)) for name in Parts._fields if name not in DECISIONS})
         link = guard(np.arange(len(self.names)) // len(self.instance.channel.busy))
-        return View(frame, p, self.sources.streams, self._users, self._hops._make(map(guard, self._hops)), link, self.V)
+        return View(frame, p, self.sources.streams, self._users, Hops(*map(guard, self._hops)), link, self.V)
 
     def set_decision(self, slot: Any, key: str, value: Any) -> None:
         if key not in DECISIONS:

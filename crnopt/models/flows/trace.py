@@ -27,7 +27,7 @@ class FlowTrace(TraceFormat):
         for queue, (flow, node) in enumerate(self._places):
             self._queue_at[flow][node] = queue
         self._first_hop, self._hop_flow = queues.first_hop, queues.hop_flow
-        self._flags = {
+        self._flags: dict[str, dict[Any, int]] = {
             "off": {
                 name: at for name, at in zip(instance.link_names, streams.of_link.tolist(), strict=True) if at != NONE
             },

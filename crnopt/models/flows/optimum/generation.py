@@ -80,11 +80,8 @@ class _Generation:
         """Offer schedules that together serve the routes, giving up about `gap` of weight. Returns the mean prices."""
         states, prices, stop = self.states, solved.prices, share_of(self.deadline, 0.3)
         loads = self.task.router.load_of(solved.routing)
-        most = min(
-            max(np.count_nonzero(loads), 30),
-            _HERDED / len(self.groups),
-            _HERDING_WORK / len(states.odds) / self.picker.work,
-        )
+        affordable = min(_HERDED / len(self.groups), _HERDING_WORK / len(states.odds) / self.picker.work)
+        most = min(max(float(np.count_nonzero(loads)), 30.0), affordable)
         choices, total, seen = list[np.ndarray](), np.zeros(len(prices)), set[bytes]()
         self.picker.pricer.focus(self.weights(prices).max(axis=0))
         while len(choices) < max(min(most, 20 + 3 * len(seen)), 2) and (not choices or time.monotonic() < stop):

@@ -41,8 +41,8 @@ class Optimizer:
         self._sampler = None if channel.is_listed else Sampler(graph, channel)
         self.states = self._sampler.trial if self._sampler else States(graph, *channel.listed(), channel.peak_rates)
         self.confidence = CONFIDENCE if self._sampler else None
-        self._identity = (channel.odds, channel.rates, channel.availability, channel.busy, queues.entry)
-        self._identity += (queues.flow_of, queues.hop_link, queues.sender, queues.receiver)
+        self._identity = [channel.odds, channel.rates, channel.availability, channel.busy, queues.entry]
+        self._identity += [queues.flow_of, queues.hop_link, queues.sender, queues.receiver]
 
     def _listed(self, problem: Problem, anchor: Plan | None, tolerance: float, deadline: float) -> Answer:
         states, name = self.states, self._solver.name

@@ -1,0 +1,162 @@
+"""Turning the solver's floating-point plan and prices into a certificate that is exactly true."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crnopt import _limits
+from crnopt._errors import InfeasibleError, SolverError
+from crnopt.certificates.document import FORMAT
+from crnopt.certificates.evidence import ZERO, Refuted, StateSharing
+from crnopt.certificates.rounding import Rounding, outward, simple_roundings, to_own_digits
+from crnopt.models.flows.evidence import Evidence
+from crnopt.models.flows.optima import Optima
+from crnopt.models.flows.optimum.problem import Answer, Plan
+
+_TOO_CLOSE = "no exact certificate was found: what must be carried is within rounding of all that can be"
+
+
+class _Exact(NamedTuple):
+    """A plan in fractions. A path is its flow and its hops."""
+
+    shares: dict[tuple[int, tuple[int, ...]], Fraction]  # by state and schedule
+    paths: dict[tuple[int, tuple[int, ...]], Fraction]
+
+    def mixed(self, other: "_Exact", part: Fraction) -> "_Exact":
+        return _Exact(
+            *(
+                {key: (1 - part) * own.get(key, 0) + part * its.get(key, 0) for key in own | its}
+                for own, its in zip(self, other, strict=True)
+            )
+        )
+
+
+class _Prover:
+    def __init__(self, optima: Optima) -> None:
+        self.optima, self.instance, self.evidence = optima, optima.instance, Evidence(optima.instance, FORMAT)
+
+    def _named(self, plan: _Exact) -> StateSharing:
+        uses = self.instance.uses
+        return [
+            (share, [uses[use].name for use in schedule], state)
+            for (state, schedule), share in sorted(plan.shares.items())
+        ]
+
+    def _rounded(
+        self, shares: dict[Any, float], paths: dict[Any, float], roundings: tuple[Rounding, Rounding]
+    ) -> _Exact:
+        """Shares are cut back to the time that there is, and then the paths to the service that this leaves."""
+        plan = _Exact(
+            *(
+                {key: each for key, value in values.items() if (each := rounding(value))}
+                for values, rounding in zip((shares, paths), roundings, strict=True)
+            )
+        )
+        used, loads = defaultdict[int, Fraction](Fraction), defaultdict[int, Fraction](Fraction)
+        for (state, _), share in plan.shares.items():
+            used[state] += share
+        for key in (key for key in plan.shares if used[key[0]] > 1):
+            plan.shares[key] = _down(plan.shares[key] / used[key[0]])
+        for (_, hops), amount in plan.paths.items():
+            for link in self.instance.queues.hop_link[list(hops)].tolist():
+                loads[link] += amount
+        service = self.evidence.served(self._named(plan))[0]
+        for key, amount in plan.paths.items():
+            cut = min(service[link] / loads[link] for link in self.instance.queues.hop_link[list(key[1])].tolist())
+            plan.paths[key] = amount if cut >= 1 else _down(amount * cut)
+        return plan
+
+    def _roundings_of(self, plan: Plan) -> Iterator[_Exact]:
+        shares, paths, numbers = (
+            defaultdict[Any, float](float),
+            defaultdict[Any, float](float),
+            self.optima.optimizer.states.numbers.tolist(),
+        )
+        for share, policy in plan.sharing:
+            for state, schedule in policy.schedules():
+                shares[numbers[state], schedule] += share
+        _limits.require_within(len(shares), _limits.JSON_BRACKETS // 3, "schedules for one certificate")
+        for amount, route in plan.routing:
+            paths[route.commodity, tuple(route.hops.tolist())] += amount
+        simple = (simple_roundings(np.array(list(values.values()))) for values in (shares, paths))
+        for roundings in (*zip(*simple, strict=False), (to_own_digits, to_own_digits)):
+            yield self._rounded(shares, paths, roundings)
+
+    def _candidates(self) -> Iterator[_Exact]:
+        optima = self.optima
+        for plan in self._roundings_of(optima.attained.plan):
+            yield plan
+        if optima.needed.any():  # rounding left a flow a hair short: give a sliver of time to a plan with room to spare
+            roomy = next(self._roundings_of(optima.optimizer.room_for(optima.needed).plan))
+            yield from (plan.mixed(roomy, Fraction(1, 10**power)) for power in (13, 11, 9, 8, 7, 6, 3, 0))
+
+    def _written(self, plan: _Exact) -> dict[str, Any]:
+        names, caps = list(self.evidence.hops), self.evidence.caps
+        rates, flows = defaultdict[int, Fraction](Fraction), defaultdict[str, Fraction](Fraction)
+        for (flow, hops), amount in plan.paths.items():
+            rates[flow] += amount
+            for hop in hops:
+                flows[names[hop]] += amount
+        kept = {
+            str(f): min(rate, outward(caps[f].low, math.floor)) if caps else rate for f, rate in sorted(rates.items())
+        }
+        return {"time_sharing": self._named(plan), "rates": kept, "flows": dict(flows)}
+
+    def attained(self) -> tuple[Fraction, dict[str, Any]]:
+        answer = self.optima.attained
+        for primal in map(self._written, self._candidates()):
+            with suppress(Refuted):
+                if (worth := self.evidence.lower_bound(**primal)) >= answer.lower - 2e-7 * max(
+                    abs(answer.lower), answer.size
+                ):
+                    return outward(worth, math.floor), primal
+        raise SolverError(_TOO_CLOSE)
+
+    def prices(self, answer: Answer) -> Iterator[dict[str, Fraction]]:
+        prices = answer.bound.real_prices / self.optima.optimizer.router.peaks
+        for rounding in (*simple_roundings(prices), to_own_digits):
+            yield {
+                name: price
+                for name, value in zip(self.instance.link_names, prices.tolist(), strict=True)
+                if (price := rounding(value))
+            }
+
+    def limit(self) -> tuple[Fraction, dict[str, Fraction]]:
+        answer, found = self.optima.ceiling, []
+        for prices in self.prices(answer):
+            with suppress(Refuted):
+                found.append((outward(self.evidence.upper_bound(prices, {}), math.ceil), prices))
+                if found[-1][0] <= answer.upper + 1e-9 * max(abs(answer.upper), answer.size):
+                    break
+        if not found:
+            raise SolverError("no certificate was found: time ran out before there were any prices")
+        return min(found, key=lambda each: each[0])
+
+    def infeasibility(self) -> dict[str, Any]:
+        optima = self.optima
+        for prices in [{}] if optima.beyond_admission() else self.prices(optima.optimizer.room_for(optima.needed)):
+            with suppress(Refuted):
+                self.evidence.infeasibility(prices)
+                return {"claim": {"feasible": False}, "prices": prices}
+        raise SolverError(_TOO_CLOSE)
+
+
+def _down(value: Fraction) -> Fraction:
+    """To a decimal, so that a sum of many has a small denominator."""
+    return to_own_digits(float(value) * (1 - 1e-14)) if value else ZERO
+
+
+def proof(optima: Optima) -> dict[str, Any]:
+    prover = _Prover(optima)
+    try:
+        optima.require_feasible()
+    except InfeasibleError:
+        return prover.infeasibility()
+    (least, primal), (most, prices) = prover.attained(), prover.limit()
+    lower, upper = (-most, -least) if prover.evidence.is_cost else (least, most)
+    return {"claim": {"feasible": True, "lower": lower, "upper": upper}, **primal, "prices": prices}

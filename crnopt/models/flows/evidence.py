@@ -1,0 +1,215 @@
+"""What a certificate proves about general flows.
+
+Rates are keyed by a flow's number, flows as in "a->b@0", and prices by link, for one unit sent. Channel states are
+numbered as `crnopt.network.channel` has it, and are worked out anew here.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cached_property
+from itertools import product
+
+import networkx
+
+from crnopt._numbers import exact
+from crnopt.certificates.enclosures import Enclosure, admissible_rate, mean_rate, most_profit, worth
+from crnopt.certificates.evidence import ZERO, Amounts, BaseEvidence, Refuted, StateSharing, require, require_known
+from crnopt.certificates.heaviest import heaviest_weight
+from crnopt.certificates.sinr import Reception
+from crnopt.models.flows.flow import Flow
+from crnopt.models.flows.instance import Instance
+from crnopt.models.flows.keys import POWER, SCALE, UTILITY
+
+State = tuple[Fraction, list[Fraction]]  # its probability, and each use's rate
+
+
+def _cap(flow: Flow) -> Enclosure:
+    most = exact(flow.max_admission)
+    return admissible_rate(flow.traffic, most, flow.traffic.buffer) if flow.traffic else Enclosure(most, most)
+
+
+def _demand(flow: Flow) -> Fraction:
+    return mean_rate(flow.traffic) if flow.traffic and flow.demand == flow.traffic.mean else exact(flow.demand)
+
+
+class Evidence(BaseEvidence):
+    """`needed` is what each flow must have, and `hops` gives each flow's use of a link its flow and its link."""
+
+    instance: Instance
+
+    def __init__(self, instance: Instance, format: int) -> None:
+        super().__init__(instance, format, instance.stated_conflicts)
+        self.is_cost, self._channels, flows = instance.objective == POWER, len(instance.channel.busy), instance.flows
+        self.demands = list(map(_demand, flows))
+        self.caps = list(map(_cap, flows)) if instance.objective == UTILITY else []
+        minimums = [exact(flow.min_rate) * (instance.objective == UTILITY) for flow in flows]
+        self.needed = self.demands if self.is_cost else minimums
+        pairs = zip(instance.queues.hop_flow.tolist(), instance.queues.hop_link.tolist(), strict=True)
+        self.hops = {f"{instance.link_names[link]}@{flow}": (flow, link) for flow, link in pairs}
+        spec = instance.spec.interference
+        self._reception = (
+            Reception(spec, instance.network, instance.links, self._channels) if instance.additive else None
+        )
+
+    def _states(self) -> Iterator[State]:
+        channel, given = (
+            self.instance.channel,
+            [exact(state.probability) for state in self.instance.spec.channel.states],
+        )
+        rows = [
+            (odds / sum(given), list(map(exact, row))) for odds, row in zip(given, channel.rates.tolist(), strict=True)
+        ]
+        flags = [(1 - exact(odds), "off", link) for link, odds in enumerate(channel.availability.tolist()) if odds < 1]
+        flags += [(exact(odds), "busy", number) for number, odds in enumerate(channel.busy.tolist()) if odds > 0]
+        outcomes: list[tuple[Fraction, frozenset[tuple[str, int]]]] = [(Fraction(1), frozenset())]
+        for odds, *flag in flags:
+            raised = [(chance * odds, others | {(flag[0], flag[1])}) for chance, others in outcomes]
+            outcomes = [(chance * (1 - odds), others) for chance, others in outcomes] + raised  # type: ignore[operator]
+        for (chance, set_flags), (odds, rates) in product(outcomes, rows):
+            uses = product(enumerate(rates), range(self._channels))
+            yield (
+                chance * odds,
+                [ZERO if ("off", link) in set_flags or ("busy", c) in set_flags else rate for (link, rate), c in uses],
+            )
+
+    @cached_property
+    def states(self) -> list[State]:
+        require(self.instance.channel.is_listed, "the scenario has too many channel states to list")
+        return list(self._states())
+
+    def essentials(self) -> dict[str, object]:
+        instance, channel = self.instance, self.instance.channel
+        terms = zip(instance.flows, self.needed, self.caps, strict=False)
+        by_link = zip(channel.rates.T.tolist(), channel.availability.tolist(), strict=True)
+        return super().essentials() | {
+            "objective": instance.objective,
+            "flows' ends or routes": ([(flow.source, flow.destination) for flow in instance.flows], set(self.hops)),
+            "demands": self.demands if instance.objective != UTILITY else None,
+            "utilities, minimums or caps": [(flow.utility, least, cap) for flow, least, cap in terms],
+            "rates or channel": (
+                dict(zip(instance.link_names, by_link, strict=True)),
+                channel.odds.tolist(),
+                channel.busy.tolist(),
+            ),
+            "SINR": self._reception and self._reception.essentials,
+        }
+
+    def read_shares(self, rows: StateSharing) -> StateSharing:
+        return rows
+
+    def require_schedule(self, number: int, links: list[str]) -> None:
+        super().require_schedule(number, links)
+        if (
+            self._reception
+            and (drowned := self._reception.first_drowned([self.index[link] for link in links])) is not None
+        ):
+            raise Refuted(f"in schedule {number}, {self.instance.uses[drowned].name} is below its SINR threshold")
+
+    def served(self, time_sharing: StateSharing) -> tuple[list[Fraction], Fraction]:
+        """Each link's service, and the mean number of active links."""
+        service, active, used, seen = (
+            [ZERO] * len(self.instance.links),
+            ZERO,
+            defaultdict[int, Fraction](Fraction),
+            set(),
+        )
+        for number, (share, links, state) in enumerate(time_sharing):
+            require(share >= 0, "a share is negative")
+            require(state < len(self.states), "a share is for a channel state that the scenario lacks")
+            if tuple(links) not in seen:
+                self.require_schedule(number, links)
+                seen.add(tuple(links))
+            (odds, rates), used[state] = self.states[state], used[state] + share
+            require(used[state] <= 1, "the shares sum to more than 1" + f" in state {state}" * (len(self.states) > 1))
+            time = odds * share
+            active += time * len(links)
+            for use in map(self.index.__getitem__, links):
+                service[use // self._channels] += time * rates[use]
+        return service, active
+
+    def _require_carried(self, rates: list[Fraction], flows: Amounts, service: list[Fraction]) -> None:
+        instance, spare = self.instance, list(service)
+        surplus = defaultdict(Fraction, {(f, flow.source): -rates[f] for f, flow in enumerate(instance.flows)})
+        for name, amount in flows.items():
+            f, link = self.hops[name]
+            spare[link] -= amount
+            surplus[f, instance.links[link].sender] += amount
+            surplus[f, instance.links[link].receiver] -= amount
+        for (f, node), amount in surplus.items():
+            require(amount >= 0 or node == instance.flows[f].destination, f"flow {f} is not carried on from {node!r}")
+        for name, amount in zip(instance.link_names, spare, strict=True):
+            require(amount >= 0, f"the time-sharing serves {name} less than its load")
+
+    def lower_bound(self, time_sharing: StateSharing, rates: Amounts, flows: Amounts) -> Fraction:
+        instance, numbers = self.instance, dict.fromkeys(map(str, range(len(self.instance.flows))))
+        require_known(flows, self.hops, "flow")
+        require_known(rates, numbers, "rate")
+        carried, (service, active) = [rates.get(number, ZERO) for number in numbers], self.served(time_sharing)
+        self._require_carried(carried, flows, service)
+        for f, (rate, least) in enumerate(zip(carried, self.needed, strict=True)):
+            require(rate >= least, f"flow {f} gets less than it must have")
+        if instance.objective != UTILITY:
+            return (
+                -active if self.is_cost else min(rate / d for rate, d in zip(carried, self.demands, strict=True) if d)
+            )
+        for f, (flow, rate, cap) in enumerate(zip(instance.flows, carried, self.caps, strict=True)):
+            require(rate <= cap.low, f"flow {f} would admit more than its cap")
+            require(rate or flow.utility.shift, f"flow {f} gets nothing, and log r has no value at 0")
+        return sum((worth(flow.utility, rate).low for flow, rate in zip(instance.flows, carried, strict=True)), ZERO)
+
+    def _mean_heaviest(self, prices: Amounts, penalty: int) -> Fraction:
+        """No time-sharing earns more than each state's heaviest schedule."""
+        require_known(prices, set(self.instance.link_names), "price")
+        by_use = [prices.get(name, ZERO) for name in self.instance.link_names for _ in range(self._channels)]
+        priced, chances = (
+            [use for use, price in enumerate(by_use) if price],
+            defaultdict[tuple[Fraction, ...], Fraction](Fraction),
+        )
+        for odds, rates in self.states:
+            chances[tuple(rates[use] for use in priced)] += odds
+        heaviest, total = self._reception.heaviest_weight if self._reception else heaviest_weight, ZERO
+        for rates_now, odds in chances.items():
+            weights = [ZERO] * len(by_use)
+            for use, rate in zip(priced, rates_now, strict=True):
+                weights[use] = by_use[use] * rate - penalty
+            total += odds * heaviest(self.neighbours, weights) if odds else 0
+        return total
+
+    def _path_prices(self, prices: Amounts) -> list[Fraction]:
+        """Each flow pays at least its cheapest path for each unit."""
+        instance, graphs = self.instance, defaultdict[int, networkx.DiGraph](networkx.DiGraph)
+        for f, link in self.hops.values():
+            name, sender, receiver = instance.links[link]
+            graphs[f].add_edge(sender, receiver, weight=prices.get(name, ZERO))
+        return [
+            networkx.dijkstra_path_length(graphs[f], flow.source, flow.destination)
+            for f, flow in enumerate(instance.flows)
+        ]
+
+    def upper_bound(self, prices: Amounts, cap_prices: Amounts) -> Fraction:
+        require_known(cap_prices, (), "cap price")
+        heaviest, costs = self._mean_heaviest(prices, self.is_cost), self._path_prices(prices)
+        if self.instance.objective == UTILITY:
+            terms = list(zip(self.instance.flows, costs, self.caps, self.needed, strict=True))
+            return heaviest + sum(
+                most_profit(flow.utility, cost, max(cap.high, least), least) for flow, cost, cap, least in terms
+            )
+        payment = _paid(costs, self.demands)
+        if self.instance.objective == SCALE:
+            require(payment, "the prices bound nothing: every flow has a free path")
+            return heaviest / payment
+        return heaviest - payment
+
+    def infeasibility(self, prices: Amounts) -> str:
+        for f, (cap, least) in enumerate(zip(self.caps, self.needed, strict=False)):
+            if cap.high < least:
+                return f"flow {f} can have at most {float(cap.high):.12g} admitted, which is below its min_rate"
+        heaviest, payment = self._mean_heaviest(prices, 0), _paid(self._path_prices(prices), self.needed)
+        what = "demands" if self.is_cost else "minimum rates"
+        require(heaviest < payment, f"the prices do not rule out the {what}")
+        return f"at most {float(heaviest / payment):.12g} times the {what} can be carried"
+
+
+def _paid(costs: list[Fraction], rates: list[Fraction]) -> Fraction:
+    return sum((cost * rate for cost, rate in zip(costs, rates, strict=True)), ZERO)
