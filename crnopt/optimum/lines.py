@@ -55,8 +55,8 @@ class BrokenLines:
     def refine(self, rates: np.ndarray, finest: float) -> bool:
         """Lay the knots anew around `rates`, closer where a rate stayed put. False when there is nothing to gain."""
         moved, sizes = np.abs(rates - self._centres), self._sizes
-        least = finest * (sizes if self._utility.shift else np.clip(rates, 1e-6 * sizes, sizes))
-        if self.pieces == 1 or np.all((self._steps <= 1.001 * least) & (moved <= 4 * least)):
+        least = finest * np.clip(self._utility.shift + rates, 1e-6 * sizes, sizes)  # the scale on which it bends
+        if self.pieces == 1 or np.all((self._steps <= 1.001 * least) & (moved <= 4.001 * self._steps)):
             return False
         self._steps = np.maximum(np.where(moved <= 4.001 * self._steps, self._steps / 4, moved / 6), least)
         self._centres, before = rates, self._knots

@@ -15,8 +15,9 @@ from crnopt.schedules.circuit import Circuit
 from crnopt.schedules.graph import ConflictGraph
 
 _MOST_LISTED = 200_000
+_HEAT = 0.2  # of a link's mean weight: about what a step of the local search may lose at first
 _STEPS_AT_ONCE = 250_000  # between two chances for Ctrl-C and the time limit
-MOST_STEPS = 200_000_000  # about half a minute, counted so that the outcome is the same on every machine
+MOST_STEPS = 200_000_000  # a few minutes, counted so that the outcome is the same on every machine
 
 
 class AdditiveGraph(ConflictGraph):
@@ -79,19 +80,25 @@ class AdditiveGraph(ConflictGraph):
                 f"the heaviest schedule among {len(links):,} links whose interference adds up takes over the limit of "
                 f"{MOST_STEPS:,} steps; with a time limit, solve gives bounds"
             )
-        bound = 0.0
+        bound, found = 0.0, links[search.record[: search.state[dolls.SIZE]]]
         while doll >= 0:  # no schedule outweighs the heaviest of each stretch of links, added up
             bound, links = bound + search.heaviest[doll + 1], links[: doll + 1]
             search = self._search(links, weights)
             dolls.search_on(search, _STEPS_AT_ONCE)
             doll = search.state[dolls.DOLL]
-        return self.heavy(weights), float(bound + search.heaviest[0])
+        return self.heavy(weights, found, np.random.default_rng(0), 50), float(bound + search.heaviest[0])
 
-    def heavy(self, weights: np.ndarray) -> np.ndarray:
-        """A heavy schedule, by local search."""
-        links = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights > 0)]
-        search, each = self._search(links, weights), np.arange(len(links))
-        dolls.improve_record(search, each, np.tile(each, 3))
+    def heavy(self, weights: np.ndarray, start: np.ndarray, random: np.random.Generator, effort: int) -> np.ndarray:
+        """A heavy schedule, by local search from the schedule `start`, with `effort` tries for each link."""
+        links = np.flatnonzero(weights > 0)
+        if not len(links):
+            return links
+        search, kept = self._search(links, weights), np.flatnonzero(np.isin(links, start))
+        search.record[: len(kept)], search.state[dolls.SIZE] = kept, len(kept)
+        orders = np.argsort(-search.weights * random.uniform(0.5, 1, (16, len(links))))
+        kicks = random.integers(len(links), size=effort * len(links))
+        leeways = random.exponential(_HEAT * search.weights.mean(), len(kicks)) * np.linspace(1, 0, len(kicks))
+        dolls.improve_record(search, orders, kicks, leeways)
         return links[search.record[: search.state[dolls.SIZE]]]
 
     def first_drowned(self, links: Sequence[int] | np.ndarray) -> int | None:

@@ -131,16 +131,26 @@ def _taken_if_it_fits(s: Search, link: int, count: int) -> int:
 
 
 @kernel
-def improve_record(s: Search, heaviest_first: np.ndarray, kicks: np.ndarray) -> None:
-    """Local search: to each of `kicks` add what fits of the record and then of the rest, and keep it if heavier."""
-    for kick in kicks:
-        count, weight = _taken_if_it_fits(s, kick, 0), 0.0
-        for link in s.record[: s.state[SIZE]]:
-            count = _taken_if_it_fits(s, link, count)
-        for link in heaviest_first:
+def improve_record(s: Search, orders: np.ndarray, kicks: np.ndarray, leeways: np.ndarray) -> None:
+    """Local search from the record, which must fit. To each of `kicks` add what fits of the current set, and then of
+    one of the `orders`; go on from there unless that loses more than the kick's leeway."""
+    current, size, weight_now = s.places, s.state[SIZE], 0.0
+    for member in range(size):
+        current[member] = s.record[member]
+        weight_now += s.weights[s.record[member]]
+    s.heaviest[0] = weight_now
+    for turn in range(kicks.size):
+        count, weight = _taken_if_it_fits(s, kicks[turn], 0), 0.0
+        for member in range(size):  # from another one each time, so that others give way
+            count = _taken_if_it_fits(s, current[(member + turn * 7919) % size], count)
+        for link in orders[turn % len(orders)]:
             count = _taken_if_it_fits(s, link, count)
         for member in range(count):
             weight += s.weights[s.chosen[member]]
+        if weight >= weight_now - leeways[turn]:
+            size, weight_now = count, weight
+            for member in range(count):
+                current[member] = s.chosen[member]
         if weight > s.heaviest[0]:
             s.heaviest[0], s.state[SIZE] = weight, count
             for member in range(count):

@@ -57,13 +57,15 @@ class Pricer:
             self._taken[:] = False
             self._taken[self._graph.class_of[schedule]] = True
 
-    def __call__(self, weights: np.ndarray) -> np.ndarray:
+    def __call__(self, weights: np.ndarray, effort: int = 2) -> np.ndarray:
+        """A local search makes `effort` tries for each link."""
         graph = self._graph
         class_weights, best_link = graph.class_weights(weights)
         if self._part:
             return np.sort(best_link[self._part.heaviest(class_weights)])
         if isinstance(graph, AdditiveGraph):
-            return np.sort(graph.heavy(weights))
+            self.start_from(graph.heavy(weights, np.flatnonzero(self._taken), self._random, effort))
+            return np.flatnonzero(self._taken & (weights > 0))
         if graph.method != "search":
             return np.sort(best_link[graph.heaviest_classes(class_weights)[0]])
         adjacency = graph.class_adjacency
@@ -77,7 +79,7 @@ class Pricer:
                 adjacency.indices,
                 class_weights[kept],
                 taken,
-                self._random.integers(len(kept), size=2 * len(kept)),
+                self._random.integers(len(kept), size=effort * len(kept)),
             )
             self._taken[kept] = taken
         return np.sort(best_link[self._taken & (class_weights > 0)])

@@ -41,7 +41,7 @@ def _allowance(instance: Instance, run: FlowInspector) -> float:
         return run.growth / system.V
     growth = float(last.Y @ last.Y) / 2 / run.slots if system.origin.start == EMPTY else run.growth
     least = np.where(waiting_flows(instance), np.minimum(p.u - (last.Y - first.Y) / run.slots, p.u), p.admitted)
-    worth = float(instance.utility_of(least - 1e-12 * p.u))
+    worth = float(instance.utility_of(least - 1e-9 * p.u - 1e-15 * last.Y))  # less what rounding may have added
     return growth / system.V + worth - _earned(instance, run) if math.isfinite(worth) else -math.inf
 
 

@@ -11,14 +11,14 @@ from crnopt.models.flows.optimum.problem import Bound, Plan, Task
 from crnopt.models.flows.optimum.states import Picker, Sharing, States, weights_in
 from crnopt.optimum.compact import Hull, hull_of, link_schedules
 
-_SMALL = 4000  # nodes and uses, over all states: the program takes about a second
-_THIN = 12  # nodes for each class: up to this one copy beats column generation, however long the network
+_SMALL = 1500  # nodes and uses, over all states: the program takes about a second
+_THIN = 6  # nodes for each class: up to this one copy beats column generation, however long the network
 
 
 def fits(states: States, deadline: float) -> bool:
     graph, count = states.graph, len(states.odds)
     if not graph.circuit:
-        return graph.method == "enumeration" and count * graph.listed.shape[0] <= 50 * _SMALL
+        return graph.method == "enumeration" and count * graph.listed.shape[0] <= 100 * _SMALL
     nodes = len(graph.circuit.nodes)
     is_thin = count == 1 and nodes <= _THIN * graph.classes and deadline - time.monotonic() > (nodes / 1000) ** 2
     return is_thin or count * (nodes + len(graph.links)) <= _SMALL

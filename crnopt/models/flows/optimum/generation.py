@@ -22,6 +22,7 @@ _GROUPS = 24
 _FIRST_BOX = 0.05  # as a share of the highest price
 _HERDED = 1500  # columns, at most, between two solves
 _HERDING_WORK = 3e7
+_EFFORT = 60  # of a local search that stands in for the exact one
 _STALLED_ROUNDS = 150
 _GRACE_SECONDS = 2.0
 
@@ -69,7 +70,7 @@ class _Generation:
         if is_exact:
             chosen, heaviest = self.picker.heaviest(weights, max(self.deadline - time.monotonic(), 0.1) / 2)
         else:
-            chosen = self.picker.heavy(weights)
+            chosen = self.picker.heavy(weights, _EFFORT)
             heaviest = (weights * chosen).sum(axis=1)
         self.offer([chosen])
         bound = self.task.bound(prices, max(float(self.states.odds @ heaviest), least), ways)

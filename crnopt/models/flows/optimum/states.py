@@ -80,12 +80,12 @@ class Picker:
         self.pricer.start_from(uses)
         return chosen, bounds
 
-    def heavy(self, weights: np.ndarray) -> np.ndarray:
+    def heavy(self, weights: np.ndarray, effort: int = 2) -> np.ndarray:
         chosen = np.zeros(weights.shape, bool)
         if self._is_quick:
             _choose_in_each(self._chooser, weights, chosen)
         for state, row in enumerate(() if self._is_quick else weights):
-            chosen[state, self.pricer(row)] = True
+            chosen[state, self.pricer(row, effort)] = True
         return chosen
 
 
