@@ -71,13 +71,14 @@ class BaseVerdict(Result):
         return list(map(str, self.internal.caveats))
 
     @property
-    def _word(self) -> str:
+    def title(self) -> str:
+        """The headline without its caveats."""
         return f"Verdict: {self.verdict}"
 
     @property
     def headline(self) -> str:
         """The summary's first line."""
-        line = self._word
+        line = self.title
         if self.beyond_proof:
             line += " in the proof only: the algorithm meets every bound, but the theorem's proof does not cover it"
         if self.internal.caveats:

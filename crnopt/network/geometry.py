@@ -15,7 +15,7 @@ _ROUNDING = 1e-9  # so that 1.93 − 0.93 is within a range of 1
 
 def cartesian(positions: Mapping[str, Point], names: Sequence[str], geographic: bool, needed_by: str) -> np.ndarray:
     """One row of x, y, z for each name."""
-    if missing := [name for name in names if name not in positions]:
+    if missing := [name for name in dict.fromkeys(names) if name not in positions]:
         raise InputError(f"{needed_by} needs every node's position, and {len(missing)} have none, first {missing[0]!r}")
     points = np.array([(*positions[name], 0.0)[:3] for name in names], dtype=float).reshape(-1, 3)
     if np.any(np.abs(points) > 1e100):

@@ -30,10 +30,10 @@ def _digest(*parts: Any) -> str:
 
 
 def _conflict_graph(instance: Instance, method: str, deadline: float) -> ConflictGraph:
-    interference, names, ends = instance.spec.interference, [use.name for use in instance.uses], None
+    names, ends = [use.name for use in instance.uses], None
     if instance.additive:
         return AdditiveGraph(names, instance.conflicts, *instance.additive, method)
-    if interference.model == "k-hop" and interference.k == 1 and not interference.conflicts:
+    if instance.is_node_exclusive:
         ends = np.unique([use[1:] for use in instance.uses], return_inverse=True)[1].reshape(-1, 2)
     return ConflictGraph(names, instance.conflicts, ends, method, deadline)
 

@@ -34,7 +34,11 @@ def _layout(graph: networkx.Graph) -> dict[str, np.ndarray]:
 def _places(scenario: Scenario) -> dict[str, np.ndarray]:
     network = scenario.internal.network
     if not all(node in network.positions for node in network.nodes):
-        return _layout(networkx.Graph(network.pairs))
+        graph, uses = networkx.Graph(network.pairs), scenario.internal.uses
+        if not networkx.is_connected(graph):  # then links that conflict are drawn near each other
+            pairs = zip(*scenario.internal.conflicts.nonzero(), strict=True)
+            graph.add_edges_from((uses[a].sender, uses[b].sender) for a, b in pairs if a < b)
+        return _layout(graph)
     points = np.array([(*network.positions[node], 0.0)[:3] for node in network.nodes])
     if network.geographic:
         points[:, 0] *= math.cos(math.radians(points[:, 1].mean()))

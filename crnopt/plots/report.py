@@ -73,7 +73,7 @@ def report(
             page.render(
                 verdict=verdict,
                 summary=Table("Summary", summary.rows[len(verdict.caveats) :]),
-                title=f"Verdict: {verdict.verdict}" + " (as printed)" * bool(options.get("as_printed")),
+                title=verdict.title,
                 optimum=[table for table in solution.tables() if table.rows],
                 pictures=_pictures(verdict, solution),
                 checks=[table for table in details if table.rows],

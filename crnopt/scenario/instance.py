@@ -65,6 +65,12 @@ class Instance(ABC):
         self.links, self.link_names = list(links), tuple(link.name for link in links)
         self.uses, self.conflicts = self.links, conflict_matrix(self.spec.interference, self.network, links)
 
+    @property
+    def is_node_exclusive(self) -> bool:
+        """Whether sharing a node is the only cause of conflict."""
+        rule = self.spec.interference
+        return rule.model == "k-hop" and rule.k == 1 and not rule.conflicts
+
     def saved(self) -> dict[str, Any]:
         """The keys, with every file, generator and search replaced by its outcome."""
         data = {"format": FORMAT} | self.spec.model_dump(exclude_unset=True, exclude_none=True, exclude={"network"})

@@ -98,8 +98,8 @@ class Verdict(BaseVerdict):
     cycle: Cycle | None
 
     @property
-    def _word(self) -> str:
-        return super()._word + " (as printed)" * self.as_printed
+    def title(self) -> str:
+        return super().title + " (as printed)" * self.as_printed
 
     def _outcome(self) -> list[tuple[str, object]]:
         optimum, *rest = super()._outcome()

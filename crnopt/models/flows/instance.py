@@ -158,6 +158,10 @@ class Instance(instance.Instance):
             self.additive = Additive(np.kron(harm, same), (order[:, None] * count + np.arange(count)).ravel())
             self.conflicts = as_conflicts(self.conflicts + sparse.csr_array(self.additive.harm > 1))
 
+    @property
+    def is_node_exclusive(self) -> bool:
+        return self.graph is None and super().is_node_exclusive
+
     def utility_of(self, rates: np.ndarray) -> np.ndarray:
         """Σ g_f, of rates by flow along the first axis."""
         return np.sum([flow.utility(np.maximum(rate, 0)) for flow, rate in zip(self.flows, rates, strict=True)], axis=0)

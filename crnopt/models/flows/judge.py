@@ -138,9 +138,12 @@ class FlowJudge(Judge):
 
     def _completed(self, verdict: BaseVerdict, half: LastHalf) -> FlowVerdict:
         assert self.optimum
-        gap = verdict.gap
-        if gap is not None and self._instance.objective != UTILITY:
-            gap = min(self.theta.lower, 1.0) - verdict.settled_objective if self.theta else -gap
+        gap, theta = verdict.gap, self.theta
+        if theta:
+            is_known = theta.lower >= 1 or (theta.met and not self._confidence)
+            gap = min(theta.lower, 1.0) - verdict.settled_objective if is_known else None
+        elif gap is not None and self._instance.objective == POWER:
+            gap = -gap
         return FlowVerdict(
             **vars(replace(verdict, gap=gap)),
             optimum_lower=self.optimum.lower,

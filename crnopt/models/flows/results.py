@@ -98,6 +98,10 @@ class FlowVerdict(BaseVerdict):
     flow_rates: list[float]
     minimums_met: bool | None
 
+    @property
+    def title(self) -> str:
+        return super().title + " (sampled channel states)" * bool(self.confidence)
+
     def _outcome(self) -> list[tuple[str, object]]:
         objective, optimum, gap = self.scenario.objective, shown(self.optimum), shown(self.gap)
         if self.optimum is None or (self.optimum_upper or 0) - self.optimum_lower > 1e-5 * abs(self.optimum):

@@ -7,11 +7,13 @@ stands in for it until it seems that the bounds have met.
 
 import math
 import time
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
 
 from crnopt._deadlines import share_of
+from crnopt._errors import SolverError
 from crnopt.models.flows.optimum.compact import relax_to_cliques
 from crnopt.models.flows.optimum.master import Master, Offer, Solved
 from crnopt.models.flows.optimum.problem import Answer, Bound, Plan, Task
@@ -100,10 +102,14 @@ class _Generation:
     def keep(self, bound: Bound) -> None:
         self.centre = bound if bound.value < self.centre.value else self.centre
 
+    def keep_plan(self, solved: Solved) -> None:
+        plan = self.task.plan(solved.rates, solved.routing, solved.sharing)
+        self.plan = plan if plan.value >= self.plan.value else self.plan
+
     def run(self, solved: Solved, tolerance: float) -> None:
         task, master, links, is_exact = self.task, self.master, self.states.links, not self.picker.is_slow
         gap, narrowest, stalled = 0.02 * max(self.centre.heaviest, 1e-3 * task.unit), math.inf, 0
-        stop = self.deadline if is_exact else share_of(self.deadline, 0.6)
+        stop = share_of(self.deadline, 0.85 if is_exact else 0.6)
         while time.monotonic() < stop and stalled < _STALLED_ROUNDS:
             herded, ways = self.price(self.herd(solved, gap), is_exact)
             self.keep(herded)
@@ -114,8 +120,7 @@ class _Generation:
             )
             if not (latest := master.solve(stop)):
                 break
-            solved, plan = latest, task.plan(latest.rates, latest.routing, latest.sharing)
-            self.plan = plan if plan.value >= self.plan.value else self.plan
+            self.keep_plan(solved := latest)
             active = sum(share * policy.active for share, policy in solved.sharing)
             modelled = task.problem.worth(solved.rates) - self.penalty * active + box @ solved.given
             own, ways = self.price(solved.prices, is_exact, solved.further.sum())
@@ -135,6 +140,15 @@ class _Generation:
             master.thin(3 * (links + len(task.amounts)) + 20 * len(self.groups) + 100)
             master.refine(solved.rates, max(1e-6, 0.1 * math.sqrt(gap / task.unit / max(len(solved.rates), 1))))
             narrowest, stalled = (gap, 0) if gap < 0.95 * narrowest else (narrowest, stalled + 1)
+        self.finish()
+
+    def finish(self) -> None:
+        """When time is nearly up: the best plan that buys nothing, and a proof for the best prices."""
+        none, trades = np.zeros(2 * self.states.links), self.master.first_given + np.arange(2 * self.states.links)
+        self.master.model.change_columns(trades, none, none)
+        with suppress(SolverError):  # what is fixed may not be carried without buying
+            if solved := self.master.solve(share_of(self.deadline, 0.5 if self.picker.is_slow else 1.0)):
+                self.keep_plan(solved)
         self.price(self.centre.prices, True)
 
 

@@ -21,7 +21,6 @@ from crnopt.optimum.solver import Solver
 
 ROUGH = 0.25  # the tolerance of a problem whose value only has to be about right
 _TRIAL = 0.003  # and that of one on a sample
-_SHARE = 0.6  # of the time left, for one problem
 
 
 class Optimizer:
@@ -84,14 +83,17 @@ class Optimizer:
         trial = self._listed(tried, tried_anchor, max(tolerance, _TRIAL), share_of(deadline, 0.4))
         return sampler.confirm(Task(problem, self.router, sampler.alone, sampler.speeds, anchor), trial, deadline)
 
-    def solve(self, problem: Problem, tolerance: float = TOLERANCE, may_stall: bool = False) -> Answer:
-        """What is fixed must have room; see `room_for`. The bounds meet unless time ran out or states are sampled."""
+    def solve(self, problem: Problem, tolerance: float = TOLERANCE, is_aside: bool = False) -> Answer:
+        """What is fixed must have room; see `room_for`. The bounds meet unless time ran out or states are sampled.
+
+        If it `is_aside`, any lower bound will do at a pinch, and it gets less of the time.
+        """
         anchor, fixed = None, problem.fixed[: len(self.instance.flows)]
         if fixed.any():
             problem, anchor = _within(problem, self.room_for(fixed).plan, 1.0)
 
         def answer() -> Answer:
-            deadline = share_of(self._solver.deadline, _SHARE)
+            deadline = share_of(self._solver.deadline, 0.4 if is_aside else 0.9)
             if self._sampler:
                 return self._sampled(self._sampler, problem, anchor, tolerance, deadline)
             return self._listed(problem, anchor, tolerance, deadline)
@@ -101,7 +103,7 @@ class Optimizer:
 
         numbers = (problem.base, problem.load, problem.floors, problem.caps, problem.utilities, problem.penalty)
         found = self._solver.once((tolerance, *self._identity, *numbers), answer, is_final)
-        if self._solver.deadline == math.inf and not may_stall and not is_final(found):
+        if self._solver.deadline == math.inf and not is_aside and not is_final(found):
             raise SolverError(f"the solver stalled between {found.lower:.9g} and {found.upper:.9g}")
         return found
 
