@@ -8,6 +8,7 @@ import platform
 from pathlib import Path
 
 import earlier
+import flows
 import programs
 import slots
 import verdicts
@@ -36,7 +37,9 @@ def _meshes(*sizes: int) -> dict[str, crnopt.Scenario]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="slots, earlier, ratios, commands, verdicts or growth; all by default")
+    parser.add_argument(
+        "parts", nargs="*", help="slots, earlier, ratios, commands, verdicts, growth, flows or sinr; or all"
+    )
     parser.add_argument("--intel-lab", type=Path, help="the Intel Berkeley lab's mote_locs.txt")
     parser.add_argument("--ninux", type=Path, help="the Ninux Roma community network, as NetJSON")
     parser.add_argument("--commit", default="180713f", help="the earlier commit to compare with")
@@ -48,6 +51,8 @@ def main() -> None:
         "commands": programs.commands,
         "verdicts": lambda: verdicts.measure(_real_networks(arguments.intel_lab, arguments.ninux) | _meshes(100)),
         "growth": programs.growth,
+        "flows": flows.measure,
+        "sinr": flows.sinr,
     }
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"unknown part {min(unknown)!r}")

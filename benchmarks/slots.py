@@ -55,7 +55,7 @@ def _pass_each(chooser: Chooser, leaves: np.ndarray) -> None:
         heaviest_set(chooser.nodes, chooser.values, chooser.chosen)
 
 
-def _against_highs(name: str, scenario: Scenario) -> None:
+def against_highs(name: str, scenario: Scenario) -> None:
     heaviest, seconds = highs_scheduler(scenario), []
     for weights, scheduled in zip(
         *_weights_along(_run(scenario), np.linspace(SLOTS / 40, SLOTS, 40, dtype=int)), strict=True
@@ -102,7 +102,7 @@ def _against_twin() -> None:
 
 def measure(networks: Mapping[str, Scenario]) -> None:
     header("Work; baseline", "crnopt", "Baseline", "Ratio")
-    for compare in (_against_highs, _against_matching):
+    for compare in (against_highs, _against_matching):
         for name, scenario in networks.items():
             compare(name, scenario)
     _against_bare_pass(networks["mesh100"])

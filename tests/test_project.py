@@ -70,3 +70,8 @@ def test_files_of_format_1_open_whole():
 def test_a_certificate_of_format_2_opens_whole():
     proof = crnopt.check(STORED / "certificate-2.json")
     assert (proof.case, proof.lower, proof.upper) == ("as written", 1 / 10, 1 / 3)
+
+
+def test_a_certificate_of_format_3_opens_whole():
+    proof = crnopt.check(STORED / "certificate-3.json")
+    assert (proof.scenario.model, proof.lower, proof.upper) == ("flows", 8 / 7, 8 / 7)

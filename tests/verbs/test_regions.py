@@ -1,3 +1,4 @@
+import cvxpy
 import networkx
 import numpy as np
 import pytest
@@ -71,3 +72,24 @@ def test_region_of_a_scenario_and_of_a_dimacs_file(tmp_path):
         10,
         pytest.approx(0.5),
     )
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["line-inelastic", "diamond-elastic", "two-pairs-inelastic", "grid3-two-channels", "line-sinr", "mesh12-rates"],
+)
+def test_constraints_describe_the_same_region(name):
+    region = crnopt.CapacityRegion(f"example:{name}")
+    for direction in np.random.default_rng(0).random((3, len(region.coordinates))):
+        scale = cvxpy.Variable()
+        largest = cvxpy.Problem(cvxpy.Maximize(scale), region.constraints(scale * direction)).solve("HIGHS")
+        assert largest == pytest.approx(region.max_scale(direction), rel=1e-6)
+
+
+def test_an_objective_of_ones_own_over_the_region():
+    """The point nearest to (1, 1) is on the face r_0 + r_1 = 0.8."""
+    region, rates = crnopt.CapacityRegion("example:on-off-downlink"), cvxpy.Variable(2)
+    cvxpy.Problem(cvxpy.Minimize(cvxpy.sum_squares(rates - 1)), region.constraints(rates)).solve("CLARABEL")
+    assert rates.value == pytest.approx([0.4, 0.4], abs=1e-6)
+    with pytest.raises(crnopt.InputError, match=r"Variable\(2\), got the shape \(3,\)"):
+        region.constraints(cvxpy.Variable(3))

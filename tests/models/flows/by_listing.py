@@ -1,4 +1,4 @@
-"""General flows by brute force, from a scenario's keys alone: every channel state and schedule, and cvxpy."""
+"""General flows by brute force, from a scenario's keys alone: every channel state and schedule, and one linear program."""
 
 import itertools
 import math
@@ -92,14 +92,20 @@ def mean_of(arrivals):
 
 
 def worth(utility, rate):
-    kind, alpha, points = utility["kind"], utility.get("alpha"), utility.get("points", [])
+    """The least of many tangents, which is within 3e-6 of the utility. Conic solvers fail on too many of these."""
+    kind, at = utility["kind"], np.geomspace(1e-4, 100, 3000)
     if kind == "table":
-        return cvxpy.min(
-            cvxpy.hstack([g + (h - g) / (s - r) * (rate - r) for (r, g), (s, h) in itertools.pairwise(points)])
+        at, heights = np.transpose(utility["points"])
+        at, heights, slopes = at[:-1], heights[:-1], np.diff(heights) / np.diff(at)
+    elif kind == "proportional":
+        heights, slopes = np.log(at), 1 / at
+    else:
+        alpha = utility.get("alpha", int(kind == "log"))
+        heights, slopes = (
+            np.log1p(at) if alpha == 1 else ((1 + at) ** (1 - alpha) - 1) / (1 - alpha),
+            (1 + at) ** -alpha,
         )
-    if kind == "alpha-fair":
-        return (cvxpy.power(1 + rate, 1 - alpha) - 1) / (1 - alpha)
-    return rate if kind == "linear" else cvxpy.log(rate + (kind == "log"))
+    return cvxpy.min(heights + cvxpy.multiply(slopes, rate - at))
 
 
 def optimum_of(data):
@@ -116,5 +122,5 @@ def optimum_of(data):
         constraints, active = region_of(data, theta * demands)
         goal = cvxpy.Maximize(theta) if objective == "scale" else cvxpy.Minimize(active)
     problem = cvxpy.Problem(goal, constraints)
-    problem.solve(solver="HIGHS" if objective != "utility" else "CLARABEL")
+    problem.solve(solver="HIGHS")
     return problem.value if problem.status.startswith("optimal") else None

@@ -1,0 +1,131 @@
+"""Scenarios of general flows as users write them, and the verbs around them."""
+
+import json
+import re
+import tomllib
+
+import networkx
+import pytest
+from helpers import command, example
+
+import crnopt
+
+SINR = {"model": "sinr", "path_loss": 3, "threshold": 2}
+PLACES = {"a": [0, 0], "b": [1, 0], "c": [3, 0]}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"network.directed": True}, "flows[1].destination: 'a' cannot be reached from 'c'"),
+        ({"network.rates": {"a->b": 0}}, "every path from a to c has a link that never carries anything"),
+        ({"channel.busy": [1], "flows.0.route": ["a", "b", "c"]}, "its link a->b never carries anything"),
+        ({"flows.0.route": ["a", "c"]}, "flows[0].route: there is no link from 'a' to 'c'"),
+        ({"flows.0.source": None}, "flows[0].source: this is missing"),
+        ({"flows": []}, "expected one or more [[flows]]"),
+        ({"channel.states": [{"probability": 0.5}, {"probability": 0.4}]}, "sum to 1, got 0.9"),
+        (
+            {"channel.states": [{"probability": 1, "rates": {"a->c": 1}}]},
+            "channel.states[0].rates: unknown link 'a->c'",
+        ),
+        ({"channel.availability": {"a->b": 1.5}}, "probability from 0 to 1 for 'a->b'"),
+        ({"channel": {"count": 3, "busy": [0.1, 0.2]}}, "each of 3 channels, got 2"),
+        ({"network.rate": "capacity"}, "no link has the attribute 'capacity'"),
+        ({"network.rate": -1}, "network.rate: expected 0 or a rate"),
+        ({"interference": SINR}, "needs every node's position, and 3 have none"),
+        ({"interference": SINR | {"noise": 0.1}, "network.positions": PLACES}, "b->c fails it even alone"),
+        ({"interference": {"model": "explicit", "k": 2}}, "does not take the key 'k'"),
+        ({"primary": {"min_utility": 1}}, "primary: this applies only to the inelastic and elastic models"),
+        ({"network.source": "a"}, "apply only to the paper's models"),
+        ({"control.epsilon": 0.1}, "epsilon applies only to"),
+        ({"control.load": 0.5}, 'control.load: this applies only to objective = "scale"'),
+        ({"objective": "power", "flows.*.demand": 0}, "every demand is 0"),
+        ({"start": {"Q": [{"c": 1}, {}]}}, "start.Q[0]: the flow from a to c has no queue at 'c'"),
+        ({"start": {"Z": [1, 0]}}, "start.Z: no flow has such a queue"),
+    ],
+)
+def test_bad_input_is_refused_in_the_users_names(changes, message):
+    with pytest.raises(crnopt.InputError, match=re.escape(message)):
+        crnopt.simulate(example("line-flows").replace(changes), 1)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"objective": "scale"},
+        {"network.rate": 2},
+        {"channel.count": 2},
+        {"interference.model": "explicit"},
+        {"interference": SINR},
+    ],
+)
+def test_the_papers_models_refuse_the_keys_of_flows(changes):
+    with pytest.raises(crnopt.InputError, match="applies only to the flows model"):
+        example("line-inelastic").replace(changes)
+
+
+def test_a_files_rates_are_used_or_noted_and_are_saved(tmp_path):
+    (tmp_path / "links.csv").write_text("source,target,Capacity\na,b,3\nb,c,6\n")
+    scenario = example("line-flows", network={"file": str(tmp_path / "links.csv")}, objective="scale")
+    assert "'Capacity' is not used" in scenario.notes[0]
+    rated = scenario.replace({"network.rate": "capacity"})
+    assert not any("Capacity" in note for note in rated.notes)
+    for each in (rated, crnopt.load(tomllib.loads(rated.to_toml()))):
+        assert crnopt.solve(each).optimum == pytest.approx(1 / (2 / 3 + 2 / 6))
+    paper = example("line-inelastic", network={"file": str(tmp_path / "links.csv"), "source": "a", "destination": "c"})
+    assert "'Capacity' is not used" in paper.notes[0]
+
+
+def test_keys_that_the_objective_ignores_get_a_note():
+    assert example("mesh12-rates", objective="scale").notes == [
+        "the scale objective makes no use of utility, max_admission, V"
+    ]
+
+
+def test_a_conflict_graph_is_saved_with_its_lone_vertices():
+    graph = networkx.path_graph(3)
+    graph.add_node("lone")
+    saved = crnopt.load(tomllib.loads(crnopt.load(graph).to_toml()))
+    assert saved.links == ("0->0'", "1->1'", "2->2'", "lone->lone'")
+    assert crnopt.region(saved).maximal_independent_sets == 2
+
+
+def test_the_command_from_a_first_scenario_to_a_verdict(tmp_path):
+    assert command("init", "line:4", "--model", "flows", cwd=tmp_path).returncode == 0
+    solved = json.loads(command("solve", "scenario.toml", "--json", cwd=tmp_path).stdout)
+    assert solved["flow_rates"] == pytest.approx([1 / 2])
+    assert command("solve", "scenario.toml", "--set", "objective=power", cwd=tmp_path).returncode == 3
+    assert crnopt.verify(tmp_path / "scenario.toml").informative
+
+
+def test_init_takes_a_dimacs_file_for_a_conflict_graph(tmp_path):
+    (tmp_path / "triangle.col").write_text("p edge 3 3\ne 1 2\ne 2 3\ne 1 3\n")
+    scenario = crnopt.init(tmp_path / "triangle.col", tmp_path / "scenario.toml", model="flows")
+    assert crnopt.solve(scenario).optimum == crnopt.solve(tmp_path / "triangle.col").optimum == pytest.approx(1 / 3)
+
+
+def test_a_sweep_over_load_and_one_over_topology():
+    rows = crnopt.sweep("example:hexagon", {"load": [0.5, 0.9]}, slots=20_000).rows
+    assert [row["delivered"] for row in rows] == pytest.approx([1.5, 2.7], rel=0.01)
+    assert rows[0]["mean_delay"] < rows[1]["mean_delay"]
+    rows = crnopt.sweep(example("line-sinr", interference={"k": 2}), {"topology": ["line:3", "line:5"]}, slots=10).rows
+    assert [row["optimum"] for row in rows] == pytest.approx([1 / 2, 1 / 3])
+
+
+def test_design_gives_a_V_that_keeps_its_promise():
+    design = crnopt.design("example:least-power-downlink", 0.05, relative=True, seconds=3)
+    promise = design.guaranteed
+    run = crnopt.simulate(example("least-power-downlink", control__V=promise.V), 200_000).settled
+    assert run.objective - 14 / 27 <= promise.gap <= 0.05 * 14 / 27 and run.mean_delay <= promise.delay
+    assert design.measured.V < promise.V
+    assert "delay" in crnopt.design("example:least-power-downlink", 0.01, max_delay=5, seconds=0).reason
+    with pytest.raises(crnopt.InputError, match="no V to design"):
+        crnopt.design("example:hexagon", 0.1)
+
+
+def test_the_report_has_every_picture_and_names_stay_text(tmp_path):
+    name = "<b>$x$"
+    scenario = crnopt.load(tomllib.loads(example("line-flows").to_toml().replace('"a"', json.dumps(name))))
+    assert crnopt.report(scenario, tmp_path / "page.html").verdict == "holds"
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert page.count("<img") == 7 and name not in page and "2 flows on 4 links" in page
