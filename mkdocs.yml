@@ -32,6 +32,7 @@ nav:
   - tutorial.md
   - Guides:
       - guides/networks.md
+      - guides/flows.md
       - guides/several-pairs.md
       - guides/steady-state.md
       - guides/own-algorithms.md
@@ -39,12 +40,14 @@ nav:
       - guides/exploring.md
   - Reference:
       - reference/scenario.md
+      - reference/flows.md
       - reference/commands.md
       - reference/python.md
       - reference/checks.md
       - reference/files.md
       - reference/limits.md
   - Background:
+      - background/flows.md
       - background/model.md
       - background/errata.md
       - background/paper-map.md

@@ -22,11 +22,11 @@ def measure() -> None:
     ours, theirs = (median_seconds(partial(crnopt.solve, f"example:mesh100-{name}")) for name in ("flows", "inelastic"))
     ratio_row("`solve`, mesh100-flows; mesh100-inelastic", ours, theirs)
     words = ("simulate", "example:mesh100-flows", "--start", "optimum", "--json", "--slots")
-    long, short = command(*words, "5e6"), command(*words, "5e5")
+    long, short = command(*words, str(2**22)), command(*words, str(2**19))
     agree(long.result["settled"]["objective"], solution.optimum, 0.02)
     sizes = (f"{run.megabytes:.0f} MB" for run in (long, short))
     row(
-        "memory of 5 million slots, mesh100-flows; of half a million",
+        "memory of 2²² slots, mesh100-flows; of 2¹⁹",
         *sizes,
         f"{short.megabytes / long.megabytes:.2f}×",
     )

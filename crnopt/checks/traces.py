@@ -13,7 +13,7 @@ from crnopt.checks.verdict import BaseVerdict
 from crnopt.simulation.arrivals import ArrivalAudit
 from crnopt.simulation.frame import SLOT
 from crnopt.simulation.rules import has_conflict, make_rules, refusal
-from crnopt.simulation.run import SNAPSHOTS
+from crnopt.simulation.run import most_snapshots
 from crnopt.simulation.settling import LastHalf
 from crnopt.simulation.system import EMPTY, GIVEN, System
 
@@ -60,7 +60,7 @@ class _History:
         rows = np.hstack([frames, sums])
         self._rows = np.vstack([self._rows, rows[-self._slots % self._stride : -1 : self._stride]])
         self._slots, self._last = self._slots + len(frames) - 1, rows[-1]
-        while len(self._rows) > SNAPSHOTS:
+        while len(self._rows) > most_snapshots(len(self._last)):
             self._rows, self._stride = self._rows[::2], 2 * self._stride
 
     def snapshots(self) -> np.ndarray:

@@ -19,10 +19,15 @@ from crnopt.simulation.system import System
 
 Observer = Callable[[np.ndarray], None]  # gets a piece's frames and, as a last row, the queues after it
 
-SNAPSHOTS = 512
+_SNAPSHOTS, _FEWEST_SNAPSHOTS, _SNAPSHOT_NUMBERS = 512, 32, 2**23
 _RECENT_SLOTS = 64
 _PIECE_SECONDS = 0.1
 _PIECE_NUMBERS = 2**18  # of a piece's recorded frames or random numbers: small enough to stay in the cache
+
+
+def most_snapshots(width: int) -> int:
+    """A power of two. Very wide ones are fewer, to spare memory."""
+    return min(max(1 << (_SNAPSHOT_NUMBERS // width).bit_length() >> 1, _FEWEST_SNAPSHOTS), _SNAPSHOTS)
 
 
 def tally_in(totals: np.ndarray, system: System, peaks: np.ndarray, recent: np.ndarray) -> Tally:
@@ -52,7 +57,8 @@ class Run:
         layout, frame, weights = system.layout, system.origin.frame.copy(), np.zeros(len(system.names))
         chooser, self._fallback = make_chooser(system.graph, system.plumbing.link_of)
         core, totals = layout.view(frame, Core), np.zeros(_tally_cuts(system)[-1])
-        history = np.zeros((SNAPSHOTS + 1, layout.width + len(totals)))
+        self._most = most_snapshots(layout.width + len(totals))
+        history = np.zeros((self._most + 1, layout.width + len(totals)))
         history[0, : layout.width] = frame
         self.algorithm = system.algorithm(frame)
         self.machine = Machine(
@@ -119,15 +125,15 @@ class Run:
 
     def advance_piece(self, end: int) -> None:
         """Run towards slot `end` for about a tenth of a second."""
-        if self.slots == SNAPSHOTS * self.stride:  # thin the snapshots, so that memory does not grow with the horizon
-            self.machine.history[: SNAPSHOTS // 2 + 1] = self.machine.history[::2].copy()
+        if self.slots == self._most * self.stride:  # thin the snapshots, so that memory does not grow with the horizon
+            self.machine.history[: self._most // 2 + 1] = self.machine.history[::2].copy()
             self.stride *= 2
         if self.slots == 0:
-            self.stride = 1 << (max(end - 1, 1) // SNAPSHOTS).bit_length()
+            self.stride = 1 << (max(end - 1, 1) // self._most).bit_length()
             self._middle = math.ceil(end / self.stride) // 2 * self.stride
         width = max(self._uniforms, len(self._streams), self.system.layout.width if self.observers else 0)
         end = min(end, self._middle) if self.slots < self._middle else end
-        steps = min(end - self.slots, SNAPSHOTS * self.stride - self.slots, self._piece)
+        steps = min(end - self.slots, self._most * self.stride - self.slots, self._piece)
         steps = min(steps, max(_PIECE_NUMBERS // width, 16)) if width else steps
         if self.observers and len(self._record) <= steps:
             self._record = np.zeros((steps + 1, self.system.layout.width))

@@ -1,4 +1,4 @@
-"""General flows by brute force, from a scenario's keys alone: every channel state and schedule, and one linear program."""
+"""General flows from a scenario's keys alone: every channel state and schedule, and one linear program."""
 
 import itertools
 import math
