@@ -6,7 +6,7 @@ import numpy as np
 
 from crnopt import _limits
 from crnopt._errors import InputError, suggestion
-from crnopt.network.formats.cells import number_in
+from crnopt.network.formats.cells import number_in, require_plain_numbers
 from crnopt.network.paths import Arc
 from crnopt.network.topology import Topology
 
@@ -34,6 +34,9 @@ def rates_from(attribute: str, topology: Topology, arcs: Sequence[Arc]) -> np.nd
     given: dict[Arc, list[object]] = {}
     for sender, receiver, attributes in topology.links:
         given.setdefault((sender, receiver), []).append(next((attributes[k] for k in spellings if k in attributes), ""))
+    require_plain_numbers(
+        [(f"the link {a}->{b}", str(each).strip()) for (a, b), cells in given.items() for each in cells]
+    )
     rates = [[_rate(value, a, b) for value in given.get((a, b)) or given[b, a]] for a, b in arcs]
     if any(len(each) > 1 for each in rates):
         topology.notes.append(f"parallel links were given the largest {attribute} among them")

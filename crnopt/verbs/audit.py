@@ -23,8 +23,9 @@ def audit(
 ) -> Verdict:
     """Judge a trace from any simulator, given as a JSON-lines file or as its objects, the way `verify` judges a run.
 
-    The scenario must give the V that the trace was made with. An infeasible decision raises DecisionError, and arrivals
-    that the scenario cannot produce raise InputError. A trace that begins with packets queued has `start` "given".
+    The scenario must give the V that the trace was made with, if there is one. An infeasible decision raises
+    DecisionError, and arrivals that the scenario cannot produce raise InputError. A trace that begins with packets
+    queued has `start` "given".
     """
     scenario = load(scenario)
     if scenario.internal.spec.control.V is None and scenario.internal.has_V:

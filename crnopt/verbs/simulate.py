@@ -41,7 +41,7 @@ def simulate(
     method: str = "auto",
     progress: Progress | None = None,
 ) -> Simulation:
-    """Run the paper's algorithm for `slots` slots, or until it settles or `budget` seconds pass.
+    """Run the model's algorithm for `slots` slots, or until it settles or `budget` seconds pass.
 
     `start` is "empty" or "optimum", for the queues that the optimum's prices imply; by default the scenario's [start].
     `scheduler` is a name, or a function from a Slot to the transmissions to send. `controller` is a function that

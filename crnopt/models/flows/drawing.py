@@ -95,8 +95,8 @@ def queue_state(draw: st.DrawFn, model: Model, balanced: bool) -> dict[str, Any]
     spread = draw(st.sampled_from([0, 1, 3])) if balanced else int(size * draw(st.sampled_from([1, 0.1, 100]))) + 1
     if balanced:
         frame += model.steady_queues(system)
-        if judge.margin:
-            outward = model.optima.optimizer.router.ways(judge.margin.bound.prices).distances
+        if margin := judge.comparison.margin:
+            outward = model.optima.optimizer.router.ways(margin.bound.prices).distances
             p.U[:-1] += size * draw(st.sampled_from([0, 1, 100])) * outward / (outward.max() or 1)
     for block in (p.U[:-1], p.Y, p.Z):
         block[:] = np.round(block + [draw(st.integers(0, spread)) for _ in block], 2)

@@ -60,12 +60,10 @@ class Model(BaseModel):
             theta = self.optima.optimizer.along(self.optima.sources.means)
             optimum, lower, upper = min(theta.lower, 1.0), min(theta.lower, 1.0), min(theta.upper, 1.0)
             is_exact = theta.met or lower == 1
+        if is_exact and optimum is not None:
+            return {"optimum": optimum}
         word = "sampled " * bool(self.optima.optimizer.confidence)
-        return (
-            {"optimum": optimum}
-            if is_exact and optimum is not None
-            else {f"{word}lower bound": lower, f"{word}upper bound": upper}
-        )
+        return {f"{word}lower bound": lower, f"{word}upper bound": upper}
 
     def solution(self) -> FlowSolution:
         return solution_of(self.scenario, self.optima, self.solver.graph.description, self.notes)
@@ -100,9 +98,9 @@ class Model(BaseModel):
     def designer(self) -> FlowDesigner:
         if self.instance.objective == SCALE:
             raise InputError("under scale all is admitted and there is no V to design; `solve` gives the largest load")
-        notes, judge = len(self.notes), self.judge(self.scheduler_name())
-        self.notes[notes:] = [note for note in self.notes[notes:] if not note.startswith("chose V")]
-        return FlowDesigner(self.optima, judge)
+        optima = self.optima
+        system = FlowSystem(self.instance, self.solver.graph, optima.sources, 1.0, self.scheduler_name())
+        return FlowDesigner(optima, FlowJudge(optima, system, self.reporter, self.notes, None))
 
     def steady_queues(self, system: System) -> np.ndarray:
         """V times the optimum's prices: at each queue that of the cheapest way on, but never above its source's."""

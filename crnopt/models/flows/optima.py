@@ -5,17 +5,16 @@ from functools import cached_property
 import numpy as np
 
 from crnopt._errors import InfeasibleError, InputError
-from crnopt.models.flows.frame import minimums, waiting_flows
+from crnopt.models.flows.frame import minimums
 from crnopt.models.flows.instance import Instance
 from crnopt.models.flows.keys import POWER, SCALE, UTILITY
-from crnopt.models.flows.optimum.optimizer import ROUGH, Optimizer, has_room
-from crnopt.models.flows.optimum.problem import Answer, Problem
+from crnopt.models.flows.optimum.optimizer import Optimizer, has_room
+from crnopt.models.flows.optimum.problem import Answer
 from crnopt.models.flows.sources import Sources
 from crnopt.optimum.answer import TOLERANCE
 from crnopt.optimum.program import FEASIBILITY
 from crnopt.optimum.solution import OptimumRange
 
-_FEW_QUEUES = 200  # with more, ε is found only roughly, from below
 _NAMED = 6
 
 
@@ -117,19 +116,3 @@ class Optima:
             return written
         capacity = self.optimizer.along(written.means)
         return Sources(self.instance, load * (capacity.lower if load <= 1 or capacity.met else capacity.upper))
-
-    def with_margin(self, base: np.ndarray, caps: np.ndarray) -> tuple[Answer, np.ndarray]:
-        """The most that every queue can be served above its input, virtual ones too; and the rates that then earn.
-
-        A flow with Z must earn that much above its minimum, and so must one with log r, to earn anything. A flow with Y
-        must admit that much more again.
-        """
-        instance = self.instance
-        lifted = np.array(
-            [instance.objective == UTILITY and (f.min_rate > 0 or not f.utility.shift) for f in instance.flows]
-        )
-        extra = lifted * 1.0 + waiting_flows(instance)
-        cap = max(np.min((caps - base)[extra > 0] / extra[extra > 0], initial=np.inf), 0.0)
-        tolerance = TOLERANCE if instance.queues.count <= _FEW_QUEUES else ROUGH
-        answer = self.optimizer.solve(Problem.along(base, np.append(extra, np.ones(len(base))), cap), tolerance, True)
-        return answer, base + lifted * answer.lower

@@ -170,7 +170,7 @@ class FlowReporter(Reporter):
     def caveats(self, half: LastHalf, unrest: Unrest | None) -> list[Caveat]:
         instance, caveats = of_flows(half.system).instance, super().caveats(half, unrest)
         if unrest and instance.objective == SCALE:  # there is no V, and no other start
-            caveats = [caveats[0]._replace(remedy="run more slots, or lower the load")]
+            caveats = [caveats[0]._replace(remedy="run more slots, if the load is below capacity")]
         for f in _short_flows(half)[:1]:
             flow, delivered = instance.flows[f], half.mean[half.system.layout["delivered"]][f]
             detail = f"{flow} has {half.admitted[f]:.4g} admitted and {delivered:.4g} delivered, of {flow.min_rate:.4g}"

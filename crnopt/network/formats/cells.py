@@ -107,13 +107,18 @@ def usual_width(rows: list[Row]) -> int:
 
 
 def require_plain_decimals(rows: list[Row], columns: list[int]) -> None:
-    """Refuse numbers whose comma may separate thousands."""
-    cells = [(row.line, row.cells[column]) for row in rows for column in columns if column < len(row.cells)]
-    with_comma = [(line, cell) for line, cell in cells if "," in cell and number_in(cell) is not None]
+    require_plain_numbers(
+        [(f"line {row.line}", row.cells[at]) for row in rows for at in columns if at < len(row.cells)]
+    )
+
+
+def require_plain_numbers(cells: list[tuple[str, str]]) -> None:
+    """Refuse numbers whose comma may separate thousands. Each comes after the words for where it is."""
+    with_comma = [(place, cell) for place, cell in cells if "," in cell and number_in(cell) is not None]
     grouped = [pair for pair in with_comma if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", pair[1])]
     if with_comma and (len(grouped) == len(with_comma) or any("." in cell for _, cell in cells)):
-        line, cell = (grouped or with_comma)[0]
+        place, cell = (grouped or with_comma)[0]
         raise InputError(
-            f"line {line}: the comma in {cell!r} may mark decimals or thousands; "
+            f"{place}: the comma in {cell!r} may mark decimals or thousands; "
             "save the numbers with a decimal point and no thousands separator"
         )

@@ -76,6 +76,13 @@ def test_a_files_rates_are_used_or_noted_and_are_saved(tmp_path):
     assert "'Capacity' is not used" in paper.notes[0]
 
 
+@pytest.mark.parametrize(("first", "second"), [("3", "1,500"), ("2,5", "1.500")])
+def test_a_rate_whose_comma_may_mark_thousands_is_refused(first, second, tmp_path):
+    (tmp_path / "links.csv").write_text(f"source;target;rate\na;b;{first}\nb;c;{second}\n")
+    with pytest.raises(crnopt.InputError, match="may mark decimals or thousands"):
+        example("line-flows", network={"file": str(tmp_path / "links.csv"), "rate": "rate"})
+
+
 def test_keys_that_the_objective_ignores_get_a_note():
     assert example("mesh12-rates", objective="scale").notes == [
         "the scale objective makes no use of utility, max_admission, V"

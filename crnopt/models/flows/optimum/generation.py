@@ -41,6 +41,7 @@ class _Generation:
         # A link's time may be bought at the box's upper price, and sold at its lower one.
         trades = sparse.hstack([sparse.eye_array(links), -sparse.eye_array(links)])
         self.master.serve(trades, sparse.csr_array((count, 2 * links)), np.zeros(2 * links), np.zeros(2 * links))
+        self.trades = self.master.first_given + np.arange(2 * links)
         self.master.add_first_routes()
         self.master.add_routes([route for _, route in relaxed.routing])
         if task.anchor:
@@ -52,19 +53,13 @@ class _Generation:
     def weights(self, prices: np.ndarray) -> np.ndarray:
         return weights_in(self.states.speeds, prices, self.penalty)
 
-    def offer(self, choices: list[np.ndarray]) -> int:
-        rows = {
-            (number, np.packbits(chosen[group]).tobytes()): (group, chosen[group])
-            for chosen in choices
-            for number, group in enumerate(self.groups)
-        }
-        return self.master.add_offers(
-            {
-                key: Offer([(1.0, self.states.policy(*each))], np.array(key[:1]))
-                for key, each in rows.items()
-                if self.master.lacks(key)
-            }
-        )
+    def offer(self, choices: list[np.ndarray]) -> None:
+        offers = {}
+        for chosen in choices:
+            for number, group in enumerate(self.groups):
+                if self.master.lacks(key := (number, np.packbits(chosen[group]).tobytes())) and key not in offers:
+                    offers[key] = Offer([(1.0, self.states.policy(group, chosen[group]))], np.array([number]))
+        self.master.add_offers(offers)
 
     def price(self, prices: np.ndarray, is_exact: bool, least: float = 0.0) -> tuple[Bound, Ways]:
         """The bound at these prices, or a guess at it given that the heaviest weighs at `least` so much."""
@@ -115,9 +110,7 @@ class _Generation:
             self.keep(herded)
             master.add_routes(task.router.routes(ways, np.arange(len(task.amounts))))
             box = np.append(-(self.centre.prices + self.box), np.maximum(self.centre.prices - self.box, 0))
-            master.model.change_columns(
-                master.first_given + np.arange(2 * links), box / task.unit, np.full(2 * links, math.inf)
-            )
+            master.model.change_columns(self.trades, box / task.unit, np.full(2 * links, math.inf))
             if not (latest := master.solve(stop)):
                 break
             self.keep_plan(solved := latest)
@@ -133,10 +126,9 @@ class _Generation:
                 return
             own_gap, hoped = own.value - modelled, self.centre.value - modelled
             gap = min(max(own_gap, hoped, enough / 10), max(4 * hoped, enough), self.centre.heaviest + task.unit)
-            if (
-                self.box * solved.given.sum() > max(own_gap, hoped, 0) and solved.given[:links].sum() > 0
-            ) or own_gap < enough / 4:
-                self.box = min(2 * self.box, 1e9 * task.unit)  # it holds the master back more than the columns do
+            is_held_back = solved.given[:links].any() and self.box * solved.given.sum() > max(own_gap, hoped)
+            if is_held_back or own_gap < enough / 4:
+                self.box = min(2 * self.box, 1e9 * task.unit)  # the box matters more than the columns do
             master.thin(3 * (links + len(task.amounts)) + 20 * len(self.groups) + 100)
             master.refine(solved.rates, max(1e-6, 0.1 * math.sqrt(gap / task.unit / max(len(solved.rates), 1))))
             narrowest, stalled = (gap, 0) if gap < 0.95 * narrowest else (narrowest, stalled + 1)
@@ -144,8 +136,7 @@ class _Generation:
 
     def finish(self) -> None:
         """When time is nearly up: the best plan that buys nothing, and a proof for the best prices."""
-        none, trades = np.zeros(2 * self.states.links), self.master.first_given + np.arange(2 * self.states.links)
-        self.master.model.change_columns(trades, none, none)
+        self.master.model.change_columns(self.trades, *np.zeros((2, len(self.trades))))
         with suppress(SolverError):  # what is fixed may not be carried without buying
             if solved := self.master.solve(share_of(self.deadline, 0.5 if self.picker.is_slow else 1.0)):
                 self.keep_plan(solved)

@@ -62,6 +62,7 @@ class Master:
         self._found: list[Route | Offer] = []
         self._keys: list[Any] = []
         self._known: set[Any] = set()
+        self._values = self._reduced = self._costs = np.zeros(0)  # of the last solve
 
     def _padded(self, rows: Any, before: int) -> sparse.csc_array:
         rows = sparse.csc_array(rows)
@@ -104,7 +105,7 @@ class Master:
         anchor = self.task.anchor
         self.add_routes(self.task.first_routes + [route for _, route in (anchor.routing if anchor else ())])
 
-    def add_offers(self, offers: dict[Any, Offer]) -> int:
+    def add_offers(self, offers: dict[Any, Offer]) -> None:
         """Those whose keys are new."""
         rows, entries, active = [], [], []
         for offer in self._fresh(offers):
@@ -116,7 +117,6 @@ class Master:
             matrix = sparse.csc_array((np.concatenate(entries), np.concatenate(rows), np.cumsum([0, *map(len, rows)])))
             values = -self.task.problem.penalty * np.array(active) / self.task.unit
             self.model.add_columns(self._padded(matrix, self._count), values, np.full(len(rows), math.inf))
-        return len(rows)
 
     def solve(self, deadline: float) -> Solved | None:
         """None if time ran out."""

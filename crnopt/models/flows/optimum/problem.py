@@ -105,7 +105,7 @@ class Answer:
 
     @property
     def upper(self) -> float:
-        return max(self.bound.value, self.plan.value)  # they cross by rounding only; the optimizer sees to that
+        return float(max(self.bound.value, self.plan.value))  # they cross by rounding only; the optimizer sees to that
 
     def is_within(self, tolerance: float) -> bool:
         return self.upper - self.lower <= tolerance * max(abs(self.upper), self.size)
