@@ -1,10 +1,13 @@
+import gc
 import os
 from pathlib import Path
 
 import matplotlib
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the commands: the workers already fill the cores
+gc.set_threshold(200_000)  # compiling makes millions of objects and little garbage
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -19,3 +22,9 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the third-party topology files are not here; CRNOPT_SHARED names their folder")
     return folder
+
+
+@pytest.fixture
+def unshrunk(monkeypatch):
+    """`falsify` stops at its first counterexample."""
+    monkeypatch.setattr("crnopt.experiments.falsify._PHASES", (Phase.generate, Phase.target))

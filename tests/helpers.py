@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -85,6 +86,11 @@ def trace_of(scenario, slots, folder, **options):
 
 def violated(verdict):
     return {check.id for check in verdict.checks if check.status == "violated"}
+
+
+def throwaway_cache(folder):
+    """The environment of a process that compiles everything anew, and so as quickly as it can."""
+    return os.environ | {"NUMBA_CACHE_DIR": str(folder), "NUMBA_OPT": "0"}
 
 
 COMMAND = [sys.executable, "-m", "crnopt"]

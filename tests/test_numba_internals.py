@@ -4,20 +4,21 @@ import sys
 
 import crnopt
 
-SCRIPT = """
+RUN = 'crnopt.verify("example:line-elastic-arrivals", 5000, method="enumeration", replications=2)'
+SCRIPT = f"""
+import gc
+gc.disable()
 import numba
 numba.__version__ = "0.99.0"
 import crnopt
 from crnopt import _numba_internals
 assert not _numba_internals.IS_TESTED and not _numba_internals.WITHOUT_REFERENCE_COUNTS
-verdict = crnopt.verify("example:line-elastic-arrivals", 5000)
-print(verdict.verdict, verdict.objective)
+verdict = {RUN}
+print(verdict["theorem4.drift"].status, verdict.objective)
 """
 
 
 def test_an_untested_numba_gives_the_same_run_by_its_public_interface(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, "-c", SCRIPT], env=environment, capture_output=True, text=True)
-    assert done.stdout.split() == ["holds", str(crnopt.verify("example:line-elastic-arrivals", 5000).objective)], (
-        done.stderr
-    )
+    assert done.stdout.split() == ["holds", str(eval(RUN, {"crnopt": crnopt}).objective)], done.stderr

@@ -30,6 +30,7 @@ Constants = Mapping[str, float] | Callable[[Mapping[str, Any]], Mapping[str, flo
 
 _PROOF_SLOTS, _LONG_RUN_SLOTS = 300, 20_000
 _BATCH = 500
+_PHASES = (hypothesis.Phase.generate, hypothesis.Phase.target, hypothesis.Phase.shrink)
 _EXAMPLES, _SECONDS = 500, 40.0  # when neither limit is given
 _SLOT_BY_SLOT = ("proposition*.buffer", "*.drift", "queues.update", "remark3.weight")
 
@@ -156,7 +157,7 @@ def _run_batch(
         deadline=None,
         database=None,
         derandomize=False,
-        phases=[hypothesis.Phase.generate, hypothesis.Phase.target, hypothesis.Phase.shrink],
+        phases=_PHASES,
         suppress_health_check=list(hypothesis.HealthCheck),
         report_multiple_bugs=False,
         verbosity=hypothesis.Verbosity.quiet,

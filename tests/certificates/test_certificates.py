@@ -117,7 +117,7 @@ def test_infeasibility_has_a_certificate(tmp_path):
     "change",
     [
         {"kind": "other"},
-        {"format": 3},
+        {"format": 4},
         {"prices": {"s->a": 0.5}},
         {"rates": {"a": "1/0"}},
         {"rates": {"a": "1e999999999"}},

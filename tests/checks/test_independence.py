@@ -1,13 +1,12 @@
 """The drift checker shares no decision code with the controllers."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
+from helpers import throwaway_cache
 
 import crnopt
 
@@ -18,16 +17,23 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("model", FAULTS)
-def test_a_fault_planted_in_the_controllers_weight_function_is_caught(model, tmp_path):
-    sound, faulty, check = FAULTS[model]
+SCRIPT = """
+import gc, json, sys
+gc.disable()
+import crnopt
+verdicts = [crnopt.verify(f"example:line-{model}", 2000, method="enumeration") for model in sys.argv[1:]]
+print(json.dumps([each.to_dict()["checks"] for each in verdicts]))
+"""
+
+
+def test_a_fault_planted_in_the_controllers_weight_function_is_caught(tmp_path):
     shutil.copytree(Path(crnopt.__file__).parent, tmp_path / "crnopt")
-    source = (path := tmp_path / "crnopt" / "models" / model / "algorithm.py").read_text("utf-8")
-    assert source.count(sound) == 1
-    path.write_text(source.replace(sound, faulty), "utf-8")
-    words = [sys.executable, "-m", "crnopt", "verify", f"example:line-{model}", "--slots", "2000", "--json"]
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    done = subprocess.run(words, cwd=tmp_path, env=environment, capture_output=True)
-    checks = {each["id"]: each for each in json.loads(done.stdout)["checks"]}
-    assert (done.returncode, checks[check]["failure"]["step"]) == (1, "minimum")
-    assert checks["queues.update"]["status"] == "holds"
+    for model, (sound, faulty, _) in FAULTS.items():
+        source = (path := tmp_path / "crnopt" / "models" / model / "algorithm.py").read_text("utf-8")
+        assert source.count(sound) == 1
+        path.write_text(source.replace(sound, faulty), "utf-8")
+    words = [sys.executable, "-c", SCRIPT, *FAULTS]
+    done = subprocess.run(words, cwd=tmp_path, env=throwaway_cache(tmp_path / "cache"), capture_output=True, check=True)
+    for listed, (_, _, check) in zip(json.loads(done.stdout), FAULTS.values(), strict=True):
+        checks = {each["id"]: each for each in listed}
+        assert (checks[check]["failure"]["step"], checks["queues.update"]["status"]) == ("minimum", "holds")

@@ -6,7 +6,7 @@ import subprocess
 import time
 
 import pytest
-from helpers import COMMAND, command
+from helpers import COMMAND, command, throwaway_cache
 
 from crnopt.cli.parsing import grid_in
 
@@ -127,6 +127,6 @@ def test_it_runs_with_nowhere_to_cache_and_an_ascii_terminal(tmp_path):
         "    raise PermissionError(13, 'Permission denied')\ntempfile.TemporaryFile = refuse\n"
     )
     cache = tmp_path / "cache"
-    environment = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(cache), "PYTHONIOENCODING": "ascii"}
+    environment = throwaway_cache(cache) | {"PYTHONPATH": str(tmp_path), "PYTHONIOENCODING": "ascii"}
     assert "0.583333" in command("solve", "example:diamond-elastic", env=environment).stdout
     assert not list(cache.rglob("*.nbi"))

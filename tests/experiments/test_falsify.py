@@ -22,12 +22,12 @@ def test_nothing_is_found_on_the_corrected_statements(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_balanced_states_refute_three_times_delta_3():
+def test_balanced_states_refute_three_times_delta_3(unshrunk):
     result = crnopt.falsify(3, constants=lambda paper: {"delta": 3 * paper["delta"]}, slots=1, **PATIENT)
     assert result.findings[0].check.failure.step == "final"
 
 
-def test_own_schedulers_and_claims_are_searched():
+def test_own_schedulers_and_claims_are_searched(unshrunk):
     assert crnopt.falsify(2, scheduler=lambda _: [], slots=20, **PATIENT).findings[0].check.failure.step == "minimum"
     assert (
         crnopt.falsify(2, claims="objective <= 0.5 * optimum", slots=100, **PATIENT).findings[0].check.id

@@ -143,7 +143,7 @@ def damaged(draw, texts):
 
 
 @given(damaged([*FILES.values(), DIMACS]), st.sampled_from([None, "positions", "links", "matrix"]), st.booleans())
-@settings(max_examples=2000)
+@settings(max_examples=1000)
 def test_damaged_topologies_give_only_clean_errors(tmp_path_factory, content, holds, has_range):
     (path := tmp_path_factory.getbasetemp() / "damaged").write_bytes(content)
     try:

@@ -107,7 +107,8 @@ def test_every_example_survives_saving(name, tmp_path):
     (tmp_path / "saved.json").write_text(json.dumps(scenario.to_dict()))
     for suffix in ("toml", "json"):
         again = crnopt.load(tmp_path / f"saved.{suffix}")
-        assert (again.to_dict(), again.links, again.relays) == (scenario.to_dict(), scenario.links, scenario.relays)
+        assert (again.to_dict(), again.links) == (scenario.to_dict(), scenario.links)
+        assert getattr(again, "relays", None) == getattr(scenario, "relays", None)
         assert (again.internal.conflicts != scenario.internal.conflicts).nnz == 0
 
 

@@ -252,7 +252,7 @@ def test_a_sweeps_short_keys_reach_every_pair():
     assert [row["optimum"] for row in rows] == pytest.approx([3 * math.log(2), 2 * math.log(1.6) + math.log(1.8)])
 
 
-def test_the_search_covers_several_pairs(tmp_path):
+def test_the_search_covers_several_pairs(unshrunk, tmp_path):
     too_small = crnopt.falsify(1, max_pairs=3, constants=lambda paper: {"B": paper["B"] / 50}, examples=60)
     assert too_small.found
     assert command("falsify", "--theorem", 2, "--max-pairs", 3, "--examples", 20, cwd=tmp_path).returncode == 0

@@ -180,7 +180,7 @@ def test_log_r_of_nothing_yet_admitted_is_no_violation():
     assert verdict.to_dict()["objective"] is None and not violated(verdict)
 
 
-def test_falsify_finds_nothing_against_the_theorem_and_refutes_a_stronger_one(tmp_path):
+def test_falsify_finds_nothing_against_the_theorem_and_refutes_a_stronger_one(unshrunk):
     assert not crnopt.falsify("backpressure", examples=40).found
-    doubled = crnopt.falsify("backpressure", constants=lambda own: {"delta": 2 * own["delta"]}, slots=1, seconds=4)
+    doubled = crnopt.falsify("backpressure", constants=lambda own: {"delta": 2 * own["delta"]}, slots=1, examples=200)
     assert doubled.findings[0].check.failure.step == "final"

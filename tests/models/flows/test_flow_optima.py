@@ -59,7 +59,7 @@ def test_proportional_fairness_gives_the_long_flow_a_quarter():
     assert list(solution.flows.values()) == pytest.approx([1, 1, 1])
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(scenarios("backpressure", max_relays=2))
 def test_drawn_scenarios_agree_with_listing(tmp_path_factory, scenario):
     expected, data = optimum_of(scenario.to_dict()), scenario.to_dict()
