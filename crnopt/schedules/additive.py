@@ -12,7 +12,7 @@ from crnopt._errors import LimitError
 from crnopt.schedules import dolls
 from crnopt.schedules.builder import EMPTY, FIRST_LEAF
 from crnopt.schedules.circuit import Circuit
-from crnopt.schedules.graph import ConflictGraph
+from crnopt.schedules.graph import ConflictGraph, incidence
 
 _MOST_LISTED = 200_000
 _HEAT = 0.2  # of a link's mean weight: about what a step of the local search may lose at first
@@ -61,6 +61,10 @@ class AdditiveGraph(ConflictGraph):
             row = (later[size], later[size + 1], FIRST_LEAF + link)
             later[size], later[size + 1] = rows.setdefault(row, first + len(rows)), EMPTY
         return Circuit(np.array(list(rows), np.uint32), self.classes)
+
+    @cached_property
+    def listed(self) -> sparse.csr_array:
+        return incidence(list(self._sets(maximal=True)), self.classes)
 
     @property
     def description(self) -> str:

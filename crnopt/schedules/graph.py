@@ -107,7 +107,8 @@ class ConflictGraph:
         """Every maximal independent set of classes, one to a row."""
         sets = list(islice(listing.maximal_independent_sets(as_integers(self.class_adjacency)), ENUMERATION_LIMIT + 1))
         if len(sets) > ENUMERATION_LIMIT:
-            raise LimitError(f"there are over {ENUMERATION_LIMIT:,} maximal schedules to list; use the method 'auto'")
+            advice = ", and too many for a circuit" if self._wanted == "auto" else "; use the method 'auto'"
+            raise LimitError(f"there are over {ENUMERATION_LIMIT:,} maximal schedules to list{advice}")
         return incidence(sets, self.classes)
 
     @cached_property

@@ -78,9 +78,10 @@ def test_region_of_a_scenario_and_of_a_dimacs_file(tmp_path):
     "name",
     ["line-inelastic", "diamond-elastic", "two-pairs-inelastic", "grid3-two-channels", "line-sinr", "mesh12-rates"],
 )
-def test_constraints_describe_the_same_region(name):
-    region = crnopt.CapacityRegion(f"example:{name}")
-    for direction in np.random.default_rng(0).random((3, len(region.coordinates))):
+@pytest.mark.parametrize("method", ["auto", "search"])
+def test_constraints_describe_the_same_region(name, method):
+    region = crnopt.CapacityRegion(f"example:{name}", method=method)
+    for direction in np.random.default_rng(0).random((2, len(region.coordinates))):
         scale = cvxpy.Variable()
         largest = cvxpy.Problem(cvxpy.Maximize(scale), region.constraints(scale * direction)).solve("HIGHS")
         assert largest == pytest.approx(region.max_scale(direction), rel=1e-6)

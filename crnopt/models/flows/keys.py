@@ -25,6 +25,8 @@ def _rate(value: float) -> float:
 def _probability(value: Any, of: str = "") -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
         raise ValueError(f"expected a probability from 0 to 1{of}, got {value!r:.60}")
+    if 0 < value < _limits.SMALLEST_RATE:
+        raise ValueError(f"expected a probability of 0 or at least {_limits.SMALLEST_RATE:g}{of}, got {value!r}")
     return float(value)
 
 

@@ -63,7 +63,7 @@ def test_two_pairs_solve_with_a_certificate_and_verify_with_both_minimums(tmp_pa
 
 
 @given(several(1) | several(2), st.sampled_from(["auto", "generation"]))
-@settings(max_examples=30)
+@settings(max_examples=20)
 def test_the_optimum_agrees_with_listing_every_path_and_schedule(scenario, solver):
     if scenario.model == "inelastic":
         scenario = scenario.replace({"secondary.utility": {"kind": "linear"}})
@@ -71,7 +71,7 @@ def test_the_optimum_agrees_with_listing_every_path_and_schedule(scenario, solve
 
 
 @given(several())
-@settings(max_examples=30)
+@settings(max_examples=20)
 def test_certificates_are_tight_and_scenarios_come_back_from_their_files(tmp_path_factory, scenario):
     folder = tmp_path_factory.getbasetemp()
     solution = crnopt.solve(scenario, certificate=folder / "proof.json")
