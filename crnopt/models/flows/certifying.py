@@ -72,11 +72,8 @@ class _Prover:
         return plan
 
     def _roundings_of(self, plan: Plan) -> Iterator[_Exact]:
-        shares, paths, numbers = (
-            defaultdict[Any, float](float),
-            defaultdict[Any, float](float),
-            self.optima.optimizer.states.numbers.tolist(),
-        )
+        shares, paths = defaultdict[Any, float](float), defaultdict[Any, float](float)
+        numbers = self.optima.optimizer.states.numbers.tolist()
         for share, policy in plan.sharing:
             for state, schedule in policy.schedules():
                 shares[numbers[state], schedule] += share
@@ -109,11 +106,10 @@ class _Prover:
 
     def attained(self) -> tuple[Fraction, dict[str, Any]]:
         answer = self.optima.attained
+        enough = answer.lower - 2e-7 * max(abs(answer.lower), answer.size)
         for primal in map(self._written, self._candidates()):
             with suppress(Refuted):
-                if (worth := self.evidence.lower_bound(**primal)) >= answer.lower - 2e-7 * max(
-                    abs(answer.lower), answer.size
-                ):
+                if (worth := self.evidence.lower_bound(**primal)) >= enough:
                     return outward(worth, math.floor), primal
         raise SolverError(_TOO_CLOSE)
 

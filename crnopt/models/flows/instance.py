@@ -103,9 +103,8 @@ class Instance(instance.Instance):
         given = {key for keys in self.spec.flows for key in keys.model_fields_set}
         given |= {"buffer"} if any(traffic.buffer < np.inf for traffic in self.traffic) else set()
         given |= {"V"} if objective == SCALE and control.V else set()
-        if unused := [
-            key for key in (("demand",) if objective == UTILITY else (*_OF_UTILITY, "buffer", "V")) if key in given
-        ]:
+        ignored = ("demand",) if objective == UTILITY else (*_OF_UTILITY, "buffer", "V")
+        if unused := [key for key in ignored if key in given]:
             self.notes.append(f"the {objective} objective makes no use of {', '.join(unused)}")
         if objective != UTILITY and not any(flow.demand for flow in self.flows):
             raise InputError("flows: every demand is 0, so there is nothing to carry")
@@ -128,11 +127,8 @@ class Instance(instance.Instance):
             self._with(self._rates, each.rates, f"channel.states[{k}].rates") for k, each in enumerate(spec.states)
         ]
         odds, given = np.array([state.probability for state in spec.states], dtype=float), spec.availability
-        availability = (
-            self._with(np.ones(count), given, "channel.availability")
-            if isinstance(given, dict)
-            else np.full(count, given)
-        )
+        everywhere, by_link = (1.0, given) if isinstance(given, dict) else (given, {})
+        availability = self._with(np.full(count, everywhere), by_link, "channel.availability")
         return Channel(odds / odds.sum(), np.array(rates), availability, np.array(spec.busy_odds, dtype=float))
 
     def _read_interference(self, used: np.ndarray) -> None:
@@ -195,23 +191,21 @@ class Instance(instance.Instance):
                 table["link"] = self._link_named(keys.link).partition("->")[0]
             if traffic := self._arrivals[number]:
                 table["arrivals"] = traffic.saved()
+        if isinstance(queues := data.get("start", {}).get("Q"), list) and all(isinstance(t, dict) for t in queues):
+            data["start"]["Q"] = [{self.network.aliases.get(n, n): q for n, q in table.items()} for table in queues]
         return data
 
     def summary(self) -> list[tuple[str, object]]:
         channel, routed = self.channel, sum(bool(flow.route) for flow in self.flows)
         states = f"{channel.count:,}" if channel.count < 10**9 else f"{len(channel.odds)} × 2^{len(channel.flag_odds)}"
-        return [
+        rows: list[tuple[str, object]] = [
             ("model", f"flows, for {self.objective}"),
             ("flows", f"{len(self.flows):,}" + f", {routed:,} of them routed" * bool(routed and self.graph is None)),
             *super().summary()[1:],
             ("interference", self.spec.interference.model if self.graph is None else "a conflict graph"),
-            *([("channels", len(channel.busy))] if len(channel.busy) > 1 else []),
-            *(
-                [("channel states", states + ", which are sampled" * (not channel.is_listed))]
-                if channel.count > 1
-                else []
-            ),
         ]
+        rows += [("channels", len(channel.busy))] * (len(channel.busy) > 1)
+        return rows + [("channel states", states + ", sampled" * (not channel.is_listed))] * (channel.count > 1)
 
     def outline(self) -> dict[str, object]:
         return {"source": self.flows[0].source, "destination": self.flows[0].destination, "flows": len(self.flows)}
@@ -229,6 +223,5 @@ class Instance(instance.Instance):
             raise InputError(
                 "topology: the flows or the channel name parts of this network; vary network.links or network.file"
             )
-        return super().on_new_network() | dict.fromkeys(
-            ("flows.0.source", "flows.0.destination", "flows.0.route", "start")
-        )
+        dropped = ("flows.0.source", "flows.0.destination", "flows.0.route", "start")
+        return super().on_new_network() | dict.fromkeys(dropped)

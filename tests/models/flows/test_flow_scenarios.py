@@ -89,6 +89,15 @@ def test_keys_that_the_objective_ignores_get_a_note():
     ]
 
 
+def test_labels_are_saved_as_the_nodes_that_they_name():
+    graph = networkx.path_graph(2)
+    networkx.set_node_attributes(graph, {0: "gate", 1: "barn"}, "label")
+    data = {"model": "flows", "network": {"graph": graph, "rates": {"gate->barn": 2}}, "start": {"Q": [{"gate": 6}]}}
+    data |= {"objective": "scale", "flows": [{"source": "gate", "destination": "barn", "demand": 0.5}]}
+    saved = crnopt.load(tomllib.loads(crnopt.load(data).to_toml()))
+    assert crnopt.simulate(saved, 3).per_flow[0].delivered == 2
+
+
 def test_a_conflict_graph_is_saved_with_its_lone_vertices():
     graph = networkx.path_graph(3)
     graph.add_node("lone")
