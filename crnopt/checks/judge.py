@@ -102,6 +102,9 @@ class Judge:
         B, delta = self.promise.statement.B, self.promise.statement.delta
         return {"B": B, "delta": delta if delta >= 0 else None, "smallest_B": bounds.needed_B(runs), "V": self.system.V}
 
+    def _targets(self) -> dict[str, float]:
+        return self.optimum.targets() if self.optimum else {}
+
     def _completed(self, verdict: BaseVerdict, half: LastHalf) -> BaseVerdict:
         return verdict
 
@@ -136,6 +139,6 @@ class Judge:
             seed=first.seed if first else 0,
             replications=len(runs),
             notes=first.notes if first else self.notes,
-            internal=VerdictRecord(caveats, simulations, None if promise.bound is None else promise),
+            internal=VerdictRecord(caveats, simulations, None if promise.bound is None else promise, self._targets()),
         )
         return self._completed(verdict, half)

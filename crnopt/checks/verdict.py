@@ -21,6 +21,7 @@ class VerdictRecord:
     caveats: list[Caveat]
     simulations: Sequence[BaseSimulation]
     promise: Check | None
+    targets: dict[str, float]
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

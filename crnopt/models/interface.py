@@ -64,10 +64,7 @@ class BaseModel(ABC):
         return OptimumRange(answer.lower if answer.met else None, answer.lower, answer.upper, answer.met)
 
     def targets(self) -> dict[str, float]:
-        """The levels that a run's objective is drawn against."""
-        optimum, _, upper, _ = self.optimum()
-        levels = {} if optimum is None else {"optimum": optimum}
-        return levels | ({"its upper bound": upper} if upper > (optimum or 0) * (1 + 1e-5) else {})
+        return self.optimum().targets()
 
     def solution(self) -> BaseSolution:
         program, names, extent = self.program(), self.scenario.links, self.optimum()

@@ -19,6 +19,11 @@ class OptimumRange(NamedTuple):
     upper: float
     is_exact: bool
 
+    def targets(self) -> dict[str, float]:
+        """The levels that a run's objective is drawn against."""
+        levels = {} if self.optimum is None else {"optimum": self.optimum}
+        return levels | ({"its upper bound": self.upper} if self.upper > (self.optimum or 0) * (1 + 1e-5) else {})
+
 
 class InRegion(NamedTuple):
     """The optimum as a point of the capacity region, the plane that best shows it, and each coordinate's minimum."""

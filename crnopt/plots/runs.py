@@ -61,9 +61,13 @@ def plot_convergence(run: Run, *, ax: Axes | None = None) -> Axes:
     """The objective against the optimum and, for a verdict, against the theorem's bound."""
     simulation, ax = simulation_in(run), axes(ax)
     series = simulation.internal.series
+    if isinstance(run, BaseVerdict):
+        targets = run.internal.targets
+    else:
+        targets = model_of(simulation.scenario, time_limit=OPTIMUM_SECONDS).targets()
     ax.plot(series["slot"], series["recent_objective"], color=SKY, lw=1, label="recent mean")
     ax.plot(series["slot"], series["objective"], color=BLUE, label="mean since the start")
-    for label, level in model_of(simulation.scenario, time_limit=OPTIMUM_SECONDS).targets().items():
+    for label, level in targets.items():
         ax.axhline(level, color=GREEN, ls=":" if "bound" in label else "--", lw=1.2, label=f"{label} {level:.4g}")
     if isinstance(run, BaseVerdict) and (promise := run.internal.promise) and promise.bound is not None:
         if promise.vacuous:

@@ -29,6 +29,14 @@ def line(ax, label):
     return next(each for each in ax.lines if each.get_label().startswith(label))
 
 
+def test_a_verdict_without_an_optimum_is_drawn_without_one():
+    # Too little arrives to meet the primary minimum, which the printed theorem overlooks.
+    starved = example("line-inelastic-arrivals", arrivals__primary__rate=0.01)
+    ax = drawn(crnopt.plot_convergence, crnopt.verify(starved, 100, as_printed=True))
+    labels = [each.get_label() for each in ax.lines]
+    assert "mean since the start" in labels and not any(label.startswith("optimum") for label in labels)
+
+
 def test_plots_show_the_results_numbers():
     verdict, solution = crnopt.verify("example:line-inelastic", 50_000), crnopt.solve("example:line-inelastic")
     ax = drawn(crnopt.plot_convergence, verdict)

@@ -80,6 +80,9 @@ class FlowJudge(Judge):
         constants |= {"V": None, "theta": comparison.theta.lower} if comparison.theta else {}
         return constants | {"epsilon": self.theorem.delta if comparison.delta_is_epsilon else None}
 
+    def _targets(self) -> dict[str, float]:
+        return self._optima.targets()
+
     def _completed(self, verdict: BaseVerdict, half: LastHalf) -> FlowVerdict:
         assert self.optimum
         gap, theta = verdict.gap, self.comparison.theta

@@ -55,15 +55,7 @@ class Model(BaseModel):
         return self.optima.range
 
     def targets(self) -> dict[str, float]:
-        optimum, lower, upper, is_exact = self.optimum()
-        if self.instance.objective == SCALE:
-            theta = self.optima.optimizer.along(self.optima.sources.means)
-            optimum, lower, upper = min(theta.lower, 1.0), min(theta.lower, 1.0), min(theta.upper, 1.0)
-            is_exact = theta.met or lower == 1
-        if is_exact and optimum is not None:
-            return {"optimum": optimum}
-        word = "sampled " * bool(self.optima.optimizer.confidence)
-        return {f"{word}lower bound": lower, f"{word}upper bound": upper}
+        return self.optima.targets()
 
     def solution(self) -> FlowSolution:
         return solution_of(self.scenario, self.optima, self.solver.graph.description, self.notes)

@@ -106,6 +106,18 @@ class Optima:
             return OptimumRange(-attained.lower if is_known else None, max(-upper, 0.0), -attained.lower, is_exact)
         return OptimumRange(attained.lower if is_known else None, attained.lower, upper, is_exact)
 
+    def targets(self) -> dict[str, float]:
+        """The levels that a run's objective is drawn against. Under scale that is a share, of the run's own traffic."""
+        optimum, lower, upper, is_exact = self.range
+        if self.instance.objective == SCALE:
+            theta = self.optimizer.along(self.sources.means)
+            optimum, lower, upper = min(theta.lower, 1.0), min(theta.lower, 1.0), min(theta.upper, 1.0)
+            is_exact = theta.met or lower == 1
+        if is_exact and optimum is not None:
+            return {"optimum": optimum}
+        word = "sampled " * bool(self.optimizer.confidence)
+        return {f"{word}lower bound": lower, f"{word}upper bound": upper}
+
     @cached_property
     def sources(self) -> Sources:
         """Under `control.load` the traffic is that share of capacity; of a range, on the side that it asks for."""
