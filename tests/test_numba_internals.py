@@ -4,7 +4,7 @@ import sys
 
 import crnopt
 
-RUN = 'crnopt.verify("example:line-elastic-arrivals", 5000, method="enumeration", replications=2)'
+RUN = 'crnopt.verify("example:line-elastic-arrivals", 5000, method="enumeration")'
 SCRIPT = f"""
 import gc
 gc.disable()
@@ -14,7 +14,7 @@ import crnopt
 from crnopt import _numba_internals
 assert not _numba_internals.IS_TESTED and not _numba_internals.WITHOUT_REFERENCE_COUNTS
 verdict = {RUN}
-print(verdict["theorem4.drift"].status, verdict.objective)
+print(verdict.verdict, verdict.objective)
 """
 
 

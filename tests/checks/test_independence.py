@@ -22,7 +22,7 @@ import gc, json, sys
 gc.disable()
 import crnopt
 verdicts = [crnopt.verify(f"example:line-{model}", 2000, method="enumeration") for model in sys.argv[1:]]
-print(json.dumps([each.to_dict()["checks"] for each in verdicts]))
+print(json.dumps([each.to_dict() for each in verdicts]))
 """
 
 
@@ -34,6 +34,7 @@ def test_a_fault_planted_in_the_controllers_weight_function_is_caught(tmp_path):
         path.write_text(source.replace(sound, faulty), "utf-8")
     words = [sys.executable, "-c", SCRIPT, *FAULTS]
     done = subprocess.run(words, cwd=tmp_path, env=throwaway_cache(tmp_path / "cache"), capture_output=True, check=True)
-    for listed, (_, _, check) in zip(json.loads(done.stdout), FAULTS.values(), strict=True):
-        checks = {each["id"]: each for each in listed}
+    for verdict, (_, _, check) in zip(json.loads(done.stdout), FAULTS.values(), strict=True):
+        checks = {each["id"]: each for each in verdict["checks"]}
+        assert verdict["verdict"] == "violated"
         assert (checks[check]["failure"]["step"], checks["queues.update"]["status"]) == ("minimum", "holds")
