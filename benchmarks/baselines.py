@@ -28,12 +28,11 @@ def highs_scheduler(scenario: Scenario) -> Callable[[np.ndarray], float]:
     for clique in networkx.find_cliques(_conflict_graph(scenario)):
         highs.addRow(-highspy.kHighsInf, 1, len(clique), np.array(clique), np.ones(len(clique)))
 
-    harm = scenario.internal.additive.harm if scenario.internal.additive else np.zeros((links, 0))
-    for link, suffered in enumerate(np.where(scenario.internal.conflicts.toarray()[:, : harm.shape[1]], 0, harm).T):
-        most = max(suffered.sum(), 1)  # under SINR, a row that binds only while the link is on
-        highs.addRow(
-            -highspy.kHighsInf, most, links, np.arange(links), suffered + (most - 1) * (np.arange(links) == link)
-        )
+    if additive := scenario.internal.additive:
+        for link, suffered in enumerate(np.where(scenario.internal.conflicts.toarray(), 0, additive.harm).T):
+            most = max(suffered.sum(), 1)  # a row that binds only while the link is on
+            row = suffered + (most - 1) * (np.arange(links) == link)
+            highs.addRow(-highspy.kHighsInf, most, links, np.arange(links), row)
 
     def heaviest(weights: np.ndarray) -> float:
         highs.changeColsCost(links, np.arange(links), weights)

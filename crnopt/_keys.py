@@ -3,7 +3,6 @@
 import math
 import numbers
 import typing
-from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -54,13 +53,13 @@ Lag = Annotated[Whole, Field(ge=0, le=_limits.LONGEST_LAG)]
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True)
 
-    def _require_keys(self, selector: str, needed: Mapping[str, set[str]], optional: set[str]) -> None:
-        """Each value of the key `selector` needs its own keys and takes no others but the optional ones."""
+    def _require_keys(self, selector: str, needed: set[str], optional: set[str]) -> None:
+        """The value of the key `selector` needs these keys, and takes no others but the optional ones."""
         kind = getattr(self, selector)
         given = {key for key in self.model_fields_set if getattr(self, key) is not None}
-        if missing := needed[kind] - given:
+        if missing := needed - given:
             raise ValueError(f"{selector} = {kind!r} needs the key {min(missing)!r}")
-        if extra := given - needed[kind] - optional - {selector}:
+        if extra := given - needed - optional - {selector}:
             raise ValueError(f"{selector} = {kind!r} does not take the key {min(extra)!r}")
 
 

@@ -69,9 +69,9 @@ def power(base: Fraction, exponent: Fraction) -> Enclosure:
 def most_profit(utility: Utility, price: Fraction, cap: Fraction, floor: Fraction = Fraction(0)) -> Fraction:
     """At least the largest g(r) − price · r over floor ≤ r ≤ cap."""
     if utility.alpha == 0:
-        corners = [floor, cap, *(start for start, _, _ in _pieces(utility) if floor < start < cap)]
-        values = {start: value for start, value, _ in _pieces(utility)}
-        return max((values.get(rate) or worth(utility, rate).high) - price * rate for rate in corners)
+        corners = [(start, value) for start, value, _ in _pieces(utility) if floor < start < cap]
+        corners += [(rate, worth(utility, rate).high) for rate in (floor, cap)]
+        return max(value - price * rate for rate, value in corners)
     # A concave function lies under any tangent, so a rounded point of contact costs tightness but not truth.
     contact = min(max(Fraction(float(utility.demand(float(min(price, BEYOND_REACH)), float(cap)))), floor), cap)
     weight, falling = exact(utility.weight), power(int(utility.shift) + contact, -exact(utility.alpha))

@@ -47,6 +47,7 @@ def _bounded_product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.
 
 
 def listed_conflicts(spec: InterferenceSpec, network: Network, links: Sequence[Link]) -> sparse.csr_array:
+    """Both ways round."""
     index = {link.name: number for number, link in enumerate(links)}
     known = {f"{a}->{b}" for a, b in network.arcs} | {f"{a}->{a}'" for a in network.nodes} if spec.conflicts else set()
     pairs = []
@@ -60,7 +61,8 @@ def listed_conflicts(spec: InterferenceSpec, network: Network, links: Sequence[L
         if all(name in index for name in names):  # a link that the model never uses conflicts with nothing
             pairs.append([index[name] for name in names])
     first, second = np.array(pairs, dtype=int).reshape(-1, 2).T
-    return _matrix(first, second, (len(links), len(links)))
+    listed = _matrix(first, second, (len(links), len(links)))
+    return listed + listed.T
 
 
 def _pairs_matrix(first: Sequence[int] | np.ndarray, second: Sequence[int] | np.ndarray, size: int) -> sparse.csr_array:
@@ -87,8 +89,8 @@ def sharing_a_node(links: Sequence[Link]) -> sparse.csr_array:
 
 
 def as_conflicts(pairs: sparse.csr_array) -> sparse.csr_array:
-    """Both ways round, and without the diagonal."""
-    conflicts = (pairs + pairs.T + sparse.eye_array(pairs.shape[0], dtype=bool)).astype(bool).tocsr()
+    """A symmetric matrix without its diagonal."""
+    conflicts = (pairs + sparse.eye_array(pairs.shape[0], dtype=bool)).astype(bool, copy=False).tocsr()
     conflicts.setdiag(False)
     conflicts.eliminate_zeros()
     conflicts.sort_indices()

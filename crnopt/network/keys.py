@@ -72,5 +72,5 @@ class InterferenceSpec(Section):
     @model_validator(mode="after")
     def _keys_fit_model(self) -> Self:
         needed, optional = self._keys_of_model[self.model]
-        self._require_keys("model", {self.model: needed}, optional | {"conflicts"})
+        self._require_keys("model", needed, optional | {"conflicts"})
         return self

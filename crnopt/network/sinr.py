@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crnopt import _limits
 from crnopt._errors import InputError
 from crnopt.network.building import Network
 from crnopt.network.geometry import cartesian
@@ -32,7 +31,6 @@ def ends_in_space(network: Network, links: Sequence[Link]) -> tuple[np.ndarray, 
 
 def additive_interference(spec: Any, network: Network, links: Sequence[Link]) -> Additive:
     """`spec` has the keys path_loss, threshold, noise and power."""
-    _limits.require_within(len(links), _limits.SINR_LINKS, "links under the sinr model")
     senders, receivers = ends_in_space(network, links)
     distances = np.linalg.norm(senders[:, None] - receivers[None], axis=2)
     lengths = distances.diagonal()

@@ -91,7 +91,8 @@ def plot_network(solution: BaseSolution, *, ax: Axes | None = None) -> Axes:
     )
     has_relays, instance = isinstance(solution, Solution), scenario.internal
     links = instance.links[: -len(scenario.relays)] if has_relays else instance.links
-    carrying = [link for link in links if solution.flows[link.name] > 1e-7 * max(solution.flows.values())]
+    least = 1e-7 * max(solution.flows.values())
+    carrying = [link for link in links if solution.flows[link.name] > least]
     shades = ScalarMappable(Normalize(0, max((solution.prices[link.name] for link in carrying), default=0) or 1))
     most = max((solution.flows[link.name] for link in carrying), default=0.0)
     for name, sender, receiver in carrying:

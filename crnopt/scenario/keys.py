@@ -25,7 +25,7 @@ class UtilitySpec(Section):
 
     @model_validator(mode="after")
     def _keys_fit_kind(self) -> Self:
-        needed: dict[str, set[str]] = {self.kind: set(), "alpha-fair": {"alpha"}, "table": {"points"}}
+        needed = {"alpha-fair": {"alpha"}, "table": {"points"}}.get(self.kind, set())
         self._require_keys("kind", needed, {"weight"})
         if self.points is not None:
             require_concave(self.points)
@@ -52,7 +52,7 @@ class ArrivalSpec(Section):
         needed = {kind: {"rate"} for kind in ("bernoulli", "poisson", "constant")}
         needed |= {"batch": {"sizes", "probabilities"}, "on-off": {"on", "off"}}
         needed["series"] = {"values"} if self.file is None else {"file"}
-        self._require_keys("kind", needed, {"buffer", "size"} if self.kind == "on-off" else {"buffer"})
+        self._require_keys("kind", needed[self.kind], {"buffer", "size"} if self.kind == "on-off" else {"buffer"})
         if self.kind == "bernoulli" and (self.rate or 0) > 1:
             raise ValueError(f"a Bernoulli rate is a probability: expected at most 1, got {self.rate}")
         if self.sizes is not None and self.probabilities is not None:

@@ -22,13 +22,14 @@ from crnopt.schedules.exact import Chooser, choose_heaviest, heaviest_weight
 from crnopt.schedules.heuristics import Contention, contend
 from crnopt.simulation.frame import SLOT, Core
 from crnopt.simulation.hooks import Hooks, is_broken, show
+from crnopt.simulation.packets import lacks_room
 from crnopt.simulation.rules import has_conflict
 from crnopt.simulation.system import Plumbing
 
 DONE, POOL_FULL, CALLBACK_FAILED, REFUSED = range(4)
 ACHIEVED, HEAVIEST = range(2)
 decide, weigh, estimate, commit, update = map(method, ("decide", "weigh", "estimate", "commit", "update"))
-dispatch, lacks_room, move = method("dispatch", optional=True), method("lacks_room"), method("move")
+dispatch, move = method("dispatch", optional=True), method("move")
 
 
 class Tally(NamedTuple):

@@ -17,7 +17,7 @@ Distribution = tuple[np.ndarray, np.ndarray]  # the delays seen, each bin by its
 
 
 class Packets(NamedTuple):
-    """The ledger of whole packets. Any other has these methods and fields too."""
+    """The ledger of whole packets. Any other has these fields and `move` too."""
 
     pool: np.ndarray
     heads: np.ndarray
@@ -25,38 +25,37 @@ class Packets(NamedTuple):
     books: np.ndarray
     histogram: np.ndarray
 
-    def lacks_room(self, p: Core) -> bool:
-        return self.books[SPARE_COUNT] < p.schedule.size + p.admitted.size and self.books[FOLLOWING] != 0
-
     def move(self, plumbing: Any, tally: Any, p: Core, slot: int) -> None:
         """Apply a slot's schedule to the queues, and then its admissions."""
         _serve(self, plumbing, tally, p, slot)
         _admit(self, plumbing.entry, p, slot)
-
-    def grown(self) -> "Packets":
-        return self._replace(pool=grown_pool(self.pool, self.books))
 
 
 def make_packets(backlogs: np.ndarray) -> Packets:
     """Packets that are there at the start count as admitted in slot −1."""
     heads = np.where(backlogs > 0, np.arange(len(backlogs)), -1)
     pool = np.column_stack([np.full(len(heads), -1), backlogs, np.full(len(heads), -1)]).astype(np.int64)
-    return Packets(pool, heads, heads.copy(), np.array([-1, 0, 1, 0]), np.zeros(DELAY_BINS, np.int64)).grown()
+    return grown(Packets(pool, heads, heads.copy(), np.array([-1, 0, 1, 0]), np.zeros(DELAY_BINS, np.int64)))
 
 
-def grown_pool(pool: np.ndarray, books: np.ndarray) -> np.ndarray:
-    """A larger pool. Once it is at its limit, packets are no longer followed."""
-    size = len(pool)
+def grown(ledger: Any) -> Any:
+    """With a larger pool, or no longer following packets once the pool is at its limit."""
+    (size, columns), books = ledger.pool.shape, ledger.books
     if size >= MOST_ENTRIES:
         books[FOLLOWING] = 0
-        return pool[:1].copy()
-    larger = np.zeros((min(max(2 * size, size + 1024), MOST_ENTRIES), pool.shape[1]), pool.dtype)
-    larger[:size] = pool
-    larger[size:, NEXT] = np.arange(size + 1, len(larger) + 1)
-    larger[-1, NEXT] = books[SPARE]
+        return ledger._replace(pool=ledger.pool[:1].copy())
+    pool = np.zeros((min(max(2 * size, size + 1024), MOST_ENTRIES), columns), ledger.pool.dtype)
+    pool[:size] = ledger.pool
+    pool[size:, NEXT] = np.arange(size + 1, len(pool) + 1)
+    pool[-1, NEXT] = books[SPARE]
     books[SPARE] = size
-    books[SPARE_COUNT] += len(larger) - size
-    return larger
+    books[SPARE_COUNT] += len(pool) - size
+    return ledger._replace(pool=pool)
+
+
+@inlined
+def lacks_room(ledger: Any, p: Core) -> bool:
+    return ledger.books[SPARE_COUNT] < p.schedule.size + p.admitted.size and ledger.books[FOLLOWING] != 0
 
 
 @inlined

@@ -13,7 +13,7 @@ from crnopt.simulation.arrivals import ArrivalStream, random_stream
 from crnopt.simulation.frame import SLOT, Core
 from crnopt.simulation.hooks import Controller, Scheduler, UserCode
 from crnopt.simulation.loop import CALLBACK_FAILED, POOL_FULL, REFUSED, Inexact, Machine, Tally
-from crnopt.simulation.packets import Distribution, delay_distribution
+from crnopt.simulation.packets import Distribution, delay_distribution, grown
 from crnopt.simulation.rules import refusal
 from crnopt.simulation.system import System
 
@@ -160,7 +160,7 @@ class Run:
                 self.algorithm, self.machine, self._inexact, hooks, steps - done, self.stride, *pieces
             )
             if outcome == POOL_FULL:
-                self.machine = self.machine._replace(packets=self.machine.packets.grown())
+                self.machine = self.machine._replace(packets=grown(self.machine.packets))
             elif outcome == REFUSED:
                 raise refusal(self.system, self.machine.frame)
             elif outcome == CALLBACK_FAILED:

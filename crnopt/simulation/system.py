@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from crnopt._errors import InputError
+from crnopt._errors import DecisionError, InputError, suggestion
 from crnopt.scenario.instance import Instance
 from crnopt.schedules.graph import ConflictGraph
 from crnopt.schedules.heuristics import Contention, make_contention
@@ -59,6 +59,7 @@ class System(ABC):
 
     loop: Callable[..., int]  # loop.slot_loop for the class that `algorithm` returns, as a staticmethod
     packet = 1.0  # by how much a queue changes in an ordinary slot
+    decisions: tuple[str, ...] = ()  # the arrays of a slot that a controller may set
 
     def __init__(
         self,
@@ -126,7 +127,18 @@ class System(ABC):
 
     def set_decision(self, slot: Any, key: str, value: Any) -> None:
         """One entry of the dict that a user's controller returned."""
-        raise InputError("this model takes no controller")
+        if not self.decisions:
+            raise InputError("this model takes no controller")
+        if key not in self.decisions:
+            raise DecisionError(f"unknown decision {key!r}; {suggestion(key, self.decisions)}")
+        try:
+            getattr(slot, key)[:] = self._in_order(value)
+        except (KeyError, TypeError, ValueError) as error:
+            raise DecisionError(f"the decision {key!r} does not fit: {error}") from None
+
+    def _in_order(self, decision: Any) -> Any:
+        """A model may take a decision by name."""
+        return decision
 
     def kinds(self, mean: np.ndarray) -> list[Kind]:
         """At the rates of this mean frame."""

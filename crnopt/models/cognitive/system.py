@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from crnopt._errors import DecisionError, InputError, suggestion
+from crnopt._errors import InputError
 from crnopt._files import blaming
 from crnopt.models.cognitive.formulation import Formulation
 from crnopt.models.cognitive.instance import CognitiveInstance
@@ -89,6 +89,7 @@ class CognitiveSystem(System):
     """`pair_of` is by source. `limits` are what Propositions 1 to 3 say that each pair's queues never pass."""
 
     instance: CognitiveInstance
+    decisions = DECISIONS
 
     def __init__(
         self,
@@ -232,13 +233,8 @@ class CognitiveSystem(System):
             **arrays,
         )
 
-    def set_decision(self, slot: Any, key: str, value: Any) -> None:
-        if key not in DECISIONS:
-            raise DecisionError(f"unknown decision {key!r}; {suggestion(key, DECISIONS)}")
-        try:
-            getattr(slot, key)[:] = [value[a] for a in self.instance.relays] if isinstance(value, Mapping) else value
-        except (KeyError, TypeError, ValueError) as error:
-            raise DecisionError(f"the decision {key!r} does not fit: {error}") from None
+    def _in_order(self, decision: Any) -> Any:
+        return [decision[a] for a in self.instance.relays] if isinstance(decision, Mapping) else decision
 
     def kinds(self, mean: np.ndarray) -> list[Kind]:
         columns, rates, secondary = (

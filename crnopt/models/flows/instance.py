@@ -135,24 +135,26 @@ class Instance(instance.Instance):
         spec, links, count = self.spec.interference, self.links, len(self.channel.busy)
         self.has_radios = spec.model != "explicit"
         if self.graph is not None:
-            on_one = self.graph[used][:, used]
+            stated = as_conflicts(self.graph[used][:, used])
         elif spec.model in ("k-hop", "protocol"):
-            on_one = conflict_matrix(spec, self.network, links)
+            stated = conflict_matrix(spec, self.network, links)
         else:
-            on_one = listed_conflicts(spec, self.network, links)
-            on_one = on_one + sharing_a_node(links) if self.has_radios else on_one
+            listed = listed_conflicts(spec, self.network, links)
+            stated = as_conflicts(listed + sharing_a_node(links) if self.has_radios else listed)
         self.uses, same = links, np.eye(count, dtype=bool)
         if count > 1:
             self.uses = [link._replace(name=f"{link.name}#{c}") for link in links for c in range(count)]
             across = sharing_a_node(links)
-            _limits.require_within((on_one.nnz + across.nnz * (count - 1)) * count // 2, _limits.CONFLICTS, "conflicts")
-            on_one = sparse.kron(on_one, sparse.csr_array(same)) + sparse.kron(across, sparse.csr_array(~same))
-        self.conflicts = self.stated_conflicts = as_conflicts(on_one)
+            _limits.require_within((stated.nnz + across.nnz * (count - 1)) * count // 2, _limits.CONFLICTS, "conflicts")
+            on_the_same, on_others = sparse.csr_array(same), sparse.csr_array(~same)
+            stated = as_conflicts(sparse.kron(stated, on_the_same) + sparse.kron(across, on_others))
+        self.conflicts = self.stated_conflicts = stated
         if spec.model == "sinr":
             _limits.require_within(len(self.uses), _limits.SINR_LINKS, "links times channels under the sinr model")
             harm, order = additive_interference(spec, self.network, links)
             self.additive = Additive(np.kron(harm, same), (order[:, None] * count + np.arange(count)).ravel())
-            self.conflicts = as_conflicts(self.conflicts + sparse.csr_array(self.additive.harm > 1))
+            drowns = sparse.csr_array(self.additive.harm > 1)
+            self.conflicts = as_conflicts(stated + drowns + drowns.T)
 
     @property
     def is_node_exclusive(self) -> bool:

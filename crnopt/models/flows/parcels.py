@@ -10,17 +10,7 @@ import numpy as np
 
 from crnopt._jit import inlined
 from crnopt.simulation.frame import Core
-from crnopt.simulation.packets import (
-    BORN,
-    COUNT,
-    DELAY_BINS,
-    FOLLOWING,
-    NEXT,
-    SPARE,
-    SPARE_COUNT,
-    count_delay,
-    grown_pool,
-)
+from crnopt.simulation.packets import BORN, COUNT, DELAY_BINS, FOLLOWING, NEXT, SPARE, SPARE_COUNT, count_delay, grown
 
 _OLD = 3  # a further column of the pool: the share of a parcel that was there at the start
 _PARCELS, _COARSEST, _FINEST = 2**18, 16, 4096  # about so many in all, and so many for each queue
@@ -37,9 +27,6 @@ class Parcels(NamedTuple):
     fineness: float
     hops: np.ndarray  # these two are views of the frame
     sent: np.ndarray
-
-    def lacks_room(self, p: Core) -> bool:
-        return self.books[SPARE_COUNT] < p.schedule.size + p.admitted.size and self.books[FOLLOWING] != 0
 
     def move(self, plumbing: Any, tally: Any, p: Core, slot: int) -> None:
         """Every link sends before any receives, as on a wire a node can do both."""
@@ -64,16 +51,13 @@ class Parcels(NamedTuple):
                 if self.books[FOLLOWING]:
                     _join(self, queue, p.U[queue], float(slot), p.admitted[flow], 0.0)
 
-    def grown(self) -> "Parcels":
-        return self._replace(pool=grown_pool(self.pool, self.books))
-
 
 def make_parcels(backlogs: np.ndarray, hops: np.ndarray, sent: np.ndarray) -> Parcels:
     """What is there at the start counts as admitted in slot −1."""
     heads, ones = np.where(backlogs > 0, np.arange(len(backlogs)), -1), np.ones(len(backlogs))
     pool, books = np.column_stack([-ones, backlogs, -ones, ones]), np.array([-1, 0, 1, 0])
     fineness = float(np.clip(_PARCELS / len(backlogs), _COARSEST, _FINEST))
-    return Parcels(pool, heads, heads.copy(), books, np.zeros(DELAY_BINS), -ones, fineness, hops, sent).grown()
+    return grown(Parcels(pool, heads, heads.copy(), books, np.zeros(DELAY_BINS), -ones, fineness, hops, sent))
 
 
 @inlined

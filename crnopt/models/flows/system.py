@@ -1,10 +1,8 @@
 """General flows under given control, as a system for the engine. Its transmissions are the links' uses."""
 
-from typing import Any
-
 import numpy as np
 
-from crnopt._errors import DecisionError, InputError, suggestion
+from crnopt._errors import InputError
 from crnopt._files import blaming
 from crnopt.models.flows.algorithm import BackPressure, Hops, Users, hops_of
 from crnopt.models.flows.frame import Parts, layout_of, minimums, waiting_flows
@@ -51,6 +49,7 @@ class FlowSystem(System):
     instance: Instance
     trace: FlowTrace
     loop = staticmethod(slot_loop(BackPressure))
+    decisions = DECISIONS
 
     def __init__(self, instance: Instance, graph: ConflictGraph, sources: Sources, V: float, scheduler: str) -> None:
         queues, layout, names = (
@@ -147,14 +146,6 @@ class FlowSystem(System):
         p = parts._replace(**{name: guard(getattr(parts, name)) for name in Parts._fields if name not in DECISIONS})
         link = guard(np.arange(len(self.names)) // len(self.instance.channel.busy))
         return View(frame, p, self.sources.streams, self._users, Hops(*map(guard, self._hops)), link, self.V)
-
-    def set_decision(self, slot: Any, key: str, value: Any) -> None:
-        if key not in DECISIONS:
-            raise DecisionError(f"unknown decision {key!r}; {suggestion(key, DECISIONS)}")
-        try:
-            getattr(slot, key)[:] = value
-        except (TypeError, ValueError) as error:
-            raise DecisionError(f"the decision {key!r} does not fit: {error}") from None
 
     def kinds(self, mean: np.ndarray) -> list[Kind]:
         columns, rates = self.layout.columns, mean[self.layout["admitted"]]
