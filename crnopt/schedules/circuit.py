@@ -9,7 +9,7 @@ function, according to the arithmetic used.
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +22,7 @@ from crnopt.schedules.orders import estimated_size, min_fill_order, sweep_orders
 NODE_BUDGET = 2_000_000
 _MOST_VERTICES = 12_000
 _SMALL_ENOUGH = 150  # no other order could save a noticeable time
+_WORTH_A_RACE = 10_000  # beyond this, only orders that promise about as much as the best so far are built
 _HOPE = {"min-fill": 60, "sweep": 600}  # the most by which the estimate has been seen to overshoot, with a margin
 
 
@@ -177,22 +178,30 @@ class Circuit:
 class _Candidate:
     order: np.ndarray
     rows: np.ndarray
-    least_budget: float
+    estimate: float
+    kind: str
+
+    @property
+    def least_budget(self) -> float:
+        return self.estimate / _HOPE[self.kind]
 
 
 def _best_candidates(adjacency: sparse.csr_array, orders: list[np.ndarray], kind: str, keep: int) -> list[_Candidate]:
     best: list[_Candidate] = []
     for order in orders:
         rows = packed(adjacency[order][:, order])
-        best.append(_Candidate(order, rows, estimated_size(rows) / _HOPE[kind]))
-        best = sorted(best, key=lambda each: each.least_budget)[:keep]
+        best.append(_Candidate(order, rows, estimated_size(rows), kind))
+        best = sorted(best, key=lambda each: each.estimate)[:keep]
     return best
 
 
 def compile_circuit(
-    adjacency: sparse.csr_array, budget: int = NODE_BUDGET, deadline: float = math.inf
+    adjacency: sparse.csr_array, budget: int = NODE_BUDGET, deadline: float = math.inf, is_quick: bool = False
 ) -> Circuit | None:
-    """The smallest circuit among several orders, raced under a growing budget of nodes; None if none fits."""
+    """The smallest circuit among several orders, raced under a growing budget of nodes; None if none fits.
+
+    If it `is_quick`, only the most promising order is built.
+    """
     size = adjacency.shape[0]
     if size > _MOST_VERTICES or (plain := min_fill_order(rows := packed(adjacency), 0)) is None:
         return None
@@ -202,16 +211,22 @@ def compile_circuit(
     eliminations = [plain, *(min_fill_order(rows, seed) for seed in range(1, 6 if size < 2000 else 2))]
     candidates = _best_candidates(adjacency, [order for order in eliminations if order is not None], "min-fill", 2)
     sweeps = _best_candidates(adjacency, list(sweep_orders(adjacency)), "sweep", 3)
+    if is_quick:
+        chosen = min(candidates[0], sweeps[0], key=lambda each: each.estimate)
+        nodes = build_nodes(chosen.rows, chosen.order, budget, deadline) if chosen.least_budget <= budget else None
+        return None if nodes is None else Circuit(nodes, size)
     for sweep in sweeps[:2]:
         backward = sweep.order[::-1].copy()
-        sweeps.append(_Candidate(backward, packed(adjacency[backward][:, backward]), sweep.least_budget))
+        sweeps.append(replace(sweep, order=backward, rows=packed(adjacency[backward][:, backward])))
+    hope = math.inf
     for allowance in (budget // 200, budget // 12, budget):
         # The last round is costly, so it has only the best of each kind.
         for candidate in candidates + sweeps if allowance < budget or budget < 10**5 else [candidates[0], sweeps[0]]:
-            costly = best is not None and len(best) * size > 10**8  # too slow to build twice
-            if candidate.least_budget <= allowance and not costly and time.monotonic() < deadline:
+            if candidate.least_budget <= min(allowance, hope) and time.monotonic() < deadline:
                 nodes = build_nodes(candidate.rows, candidate.order, allowance if best is None else len(best), deadline)
                 best = best if nodes is None else nodes
+                if nodes is not None and len(nodes) > _WORTH_A_RACE:
+                    hope = 1.5 * candidate.least_budget * (len(nodes) * size <= 10**8)  # or too slow to build twice
         if best is not None:
             return Circuit(best, size)
     return None
