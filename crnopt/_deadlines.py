@@ -5,6 +5,8 @@ import time
 
 from crnopt._errors import InputError
 
+GRACE_SECONDS = 0.4  # for work to wind up after its deadline, before it is abandoned
+
 
 def deadline_after(time_limit: float | None) -> float:
     if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
@@ -14,4 +16,5 @@ def deadline_after(time_limit: float | None) -> float:
 
 def share_of(deadline: float, share: float) -> float:
     """The deadline for a step that may have `share` of the time left."""
-    return time.monotonic() + share * max(deadline - time.monotonic(), 0)
+    now = time.monotonic()
+    return min(now + share * (deadline - now), deadline)

@@ -2,6 +2,7 @@
 
 import ctypes
 import hashlib
+import logging
 import os
 import threading
 from collections.abc import Callable
@@ -75,6 +76,22 @@ class _CompilingAnyway(event.Listener):
         self._count(-1)
 
 
+class _SayingSo(event.Listener):
+    """Logs one line when the first of crnopt's own functions is not found in the cache."""
+
+    def __init__(self) -> None:
+        self._has_said = False
+
+    def on_start(self, event: Any) -> None:
+        if not self._has_said and event.data["dispatcher"].py_func.__module__.startswith("crnopt."):
+            self._has_said = True
+            logging.getLogger("crnopt").info("compiling for this machine, which takes some seconds the first time")
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _SayingSo())
 CACHE_FOLDER = _folder_for_this_source()  # None if nowhere is writable: then every process compiles
 if CACHE_FOLDER:
     _remove_cut_entries(CACHE_FOLDER)

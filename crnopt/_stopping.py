@@ -1,12 +1,16 @@
 """Stopping work in other threads. Only the main thread sees Ctrl-C, so it asks the others, and they look often."""
 
+import math
 import threading
+import time
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 POLL_SECONDS = 0.1  # on Windows, Ctrl-C cannot end a wait that has no timeout
+_TIMED = "crnopt: timed work"
 
 _signals: ContextVar[tuple[threading.Event, ...]] = ContextVar("signals", default=())
 
@@ -58,3 +62,30 @@ def side_by_side(first: Callable[[], object], second: Callable[[], object]) -> N
     finally:
         stop.set()
         done.wait(10 * POLL_SECONDS)
+
+
+def within(cutoff: float, work: Callable[[], T]) -> T | None:
+    """What `work` gives, or None at the cutoff, whatever it is doing then. It stops when it next looks."""
+    if cutoff == math.inf:
+        return work()
+    stop, outcome = threading.Event(), Future[T]()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    if time.monotonic() < cutoff:
+        threading.Thread(target=stoppable(run, stop), name=_TIMED, daemon=False).start()
+    try:
+        while (left := cutoff - time.monotonic()) > 0 and not wait([outcome], min(left, POLL_SECONDS)).done:
+            stop_if_asked()
+        return outcome.result() if outcome.done() else None
+    finally:
+        stop.set()
+
+
+def is_work_abandoned() -> bool:
+    """Whether something that `within` gave up on has yet to stop."""
+    return any(thread.name == _TIMED for thread in threading.enumerate())

@@ -7,8 +7,9 @@ from typer import Argument, Option
 
 import crnopt
 from crnopt._display import Result, Table
-from crnopt.cli.output import emit, progress
+from crnopt.cli.output import emit
 from crnopt.cli.parsing import assignments, count, function_at, grid_in, numbers_in, scheduler_at
+from crnopt.cli.progress import closing_gap, progress
 
 app = typer.Typer(
     add_completion=False,
@@ -216,14 +217,23 @@ def solve(
     certificate: Annotated[str | None, Option(metavar="OUT", help="Write an exact proof for `check`.")] = None,
     time_limit: TimeLimit = None,
     method: Method = "auto",
-    solver: Annotated[str, Option(help="auto, flow, generation or cvxpy.")] = "auto",
+    solver: Annotated[str, Option(help="auto, flow, smoothing, generation or cvxpy.")] = "auto",
+    exact_epsilon_max: Annotated[
+        bool, Option("--exact-epsilon-max", help="Solve for epsilon_max even where a bracket would do.")
+    ] = False,
     utility: Utility = None,
     changes: Set = None,
     as_json: Json = False,
 ) -> None:
     """Compute the optimum, its rates, flows, prices and time-sharing."""
     options: dict[str, Any] = {"certificate": certificate, "time_limit": time_limit, "method": method, "solver": solver}
-    emit(lambda: crnopt.solve(_scenario(file, changes, utility), **options), as_json)
+
+    def compute() -> Any:
+        with closing_gap() as report:
+            scenario = _scenario(file, changes, utility)
+            return crnopt.solve(scenario, exact_epsilon_max=exact_epsilon_max, progress=report, **options)
+
+    emit(compute, as_json)
 
 
 @app.command()
@@ -268,7 +278,12 @@ def region(
     as_json: Json = False,
 ) -> None:
     """Count independent sets, and find the rate all links can hold."""
-    emit(lambda: crnopt.region(file, method=method, time_limit=time_limit), as_json)
+
+    def compute() -> Any:
+        with closing_gap() as report:
+            return crnopt.region(file, method=method, time_limit=time_limit, progress=report)
+
+    emit(compute, as_json)
 
 
 @app.command()

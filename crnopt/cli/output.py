@@ -1,24 +1,24 @@
-"""Results on stdout; notes, progress and errors on stderr; and the exit code."""
+"""Results on stdout; notes and errors on stderr; and the exit code."""
 
 import errno
 import gc
 import io
 import json
+import logging
 import os
 import signal
 import sys
 import threading
-import time
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from collections.abc import Callable
+from contextlib import redirect_stdout, suppress
 from typing import Any, NoReturn
 
 from crnopt._errors import CrnoptError, OutputError
 from crnopt._spelling import SPELL
+from crnopt._stopping import is_work_abandoned
 
 INTERRUPTED, CLOSED_PIPE = 130, 141
-_QUIET_SECONDS = 2.0
 
 
 def say(text: str) -> None:
@@ -28,6 +28,11 @@ def say(text: str) -> None:
             file=sys.stderr,
             flush=True,
         )
+
+
+class _Saying(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
 
 
 def _leave(code: int) -> NoReturn:
@@ -77,37 +82,6 @@ def emit(compute: Callable[[], Any], as_json: bool, failed: Callable[[Any], obje
     raise _Failed(1) if failed(result) else SystemExit(0)
 
 
-@contextmanager
-def progress(unit: str) -> Iterator[Callable[[int, int | None], None]]:
-    """A bar on a terminal, and otherwise a line now and then; neither for work that ends soon."""
-    due, bar = time.monotonic() + (1 if sys.stderr.isatty() else 5) * _QUIET_SECONDS, None
-
-    def report(done: int, total: int | None) -> None:
-        nonlocal due, bar
-        if time.monotonic() < due:
-            return
-        text = f"{done:,}" + (f" of {total:,} {unit}" if total else f" {unit}")
-        text = "compiling" if done <= 1 and (unit == "slots" or total is None) else text
-        if not sys.stderr.isatty():
-            say(text)
-            due = time.monotonic() + 5 * _QUIET_SECONDS
-            return
-        if bar is None:
-            from rich import console
-            from rich.progress import Progress
-
-            bar = Progress(console=console.Console(stderr=True), transient=True, redirect_stdout=False)
-            bar.add_task("", total=total)
-            bar.start()
-        bar.update(bar.task_ids[0], description=text, completed=done, total=total)
-
-    try:
-        yield report
-    finally:
-        if bar:
-            bar.stop()
-
-
 class _Interrupted(BaseException):
     """Not a KeyboardInterrupt, which the argument parser would report as a failure of its own."""
 
@@ -130,14 +104,19 @@ def guarded(run: Callable[[], None]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     sys.unraisablehook = _swallowed
+    log = logging.getLogger("crnopt")
+    log.addHandler(_Saying())
+    log.setLevel(logging.INFO)
     gc.set_threshold(200_000)  # importing numba makes a million objects and no garbage
     try:
         run()
     except _Interrupted as interrupt:
-        say("crnopt: interrupted")
+        say("; ".join(["crnopt: interrupted", *getattr(interrupt, "__notes__", ())]))
         _leave(INTERRUPTED if interrupt.args[0] == signal.SIGINT else 128 + interrupt.args[0])
     except BaseException as mishap:
         if isinstance(mishap, SystemExit) and (isinstance(mishap, _Failed) or mishap.code in (None, 0, 2, INTERRUPTED)):
+            if is_work_abandoned():  # Python would wait for it, and the time limit would be missed after all
+                _leave(int(mishap.code or 0))
             raise
         cause = (isinstance(mishap, SystemExit) and mishap.__context__) or mishap
         if isinstance(cause, BrokenPipeError):

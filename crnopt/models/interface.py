@@ -66,7 +66,7 @@ class BaseModel(ABC):
         return "exact" if name == "backpressure" else name
 
     def optimum(self) -> OptimumRange:
-        answer = self.solver.solve(self.program())
+        answer = self.solver.solve(self.program(), watch=self.solver.closing)
         return OptimumRange(answer.lower if answer.met else None, answer.lower, answer.upper, answer.met)
 
     def targets(self) -> dict[str, float]:

@@ -2,19 +2,27 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from crnopt._deadlines import GRACE_SECONDS
 from crnopt._errors import InputError, LimitError, SolverError
-from crnopt.optimum.compact import blend, solve_with_cvxpy, solve_with_highs
+from crnopt._stopping import within
+from crnopt.optimum.compact import solve_with_cvxpy, solve_with_highs
 from crnopt.optimum.generation import solve_by_generation
 from crnopt.optimum.program import Bound, Mix, Plan, Program
+from crnopt.optimum.rough import Relaxed, blend, bound_roughly
+from crnopt.optimum.smoothing import solve_by_smoothing
+from crnopt.optimum.standing import Standing, Watch
 from crnopt.schedules.graph import ConflictGraph
 
 TOLERANCE = 1e-6  # the bounds have met when they are this close, relatively
-SOLVERS = ("auto", "flow", "generation", "cvxpy")
+SOLVERS = ("auto", "flow", "smoothing", "generation", "cvxpy")
 _SMALL_CIRCUIT = 3000  # nodes: its flow LP takes about a second
+_MANY_CLASSES = 250  # with more, rough bounds come before the circuit is waited for
 _THIN_CIRCUIT = 20  # nodes for each class: up to this the flow LP beats column generation, however long the network
 
 
@@ -34,21 +42,69 @@ class Answer:
     def upper(self) -> float:
         return max(self.bound.value, self.plan.value)  # they cross by rounding only; solve_program sees to that
 
+    def is_within(self, tolerance: float) -> bool:
+        return self.upper - self.lower <= tolerance * self.upper + 1e-11 * self.scale_of_value
+
     @property
     def met(self) -> bool:
-        return self.upper - self.lower <= self.tolerance * self.upper + 1e-11 * self.scale_of_value
+        return self.is_within(self.tolerance)
 
 
 def is_small(graph: ConflictGraph) -> bool:
     return len(graph.circuit.nodes) <= _SMALL_CIRCUIT if graph.circuit else graph.method == "enumeration"
 
 
-def _first_solver(graph: ConflictGraph, tolerance: float, deadline: float) -> str:
-    """A large LP that runs out of time leaves nothing, so it is tried only for a full answer with time to spare."""
-    nodes = len(graph.circuit.nodes) if graph.circuit else math.inf
-    has_time = deadline - time.monotonic() > (nodes / 2500) ** 2  # about the seconds that it has been seen to take
-    worthwhile = nodes <= _THIN_CIRCUIT * graph.classes and tolerance == TOLERANCE and has_time
-    return "flow" if is_small(graph) or worthwhile else "generation"
+class _Attempts:
+    """One solver after another, each mending what those before left inexact. `used` names those that have begun."""
+
+    def __init__(self, standing: Standing, tolerance: float, deadline: float) -> None:
+        self.standing, self.tolerance, self.deadline, self.used = standing, tolerance, deadline, list[str]()
+
+    @cached_property
+    def _relaxed(self) -> Relaxed | None:
+        return bound_roughly(self.standing, self.deadline + GRACE_SECONDS)
+
+    def _solvers(self, wanted: str) -> list[str]:
+        graph = self.standing.program.graph
+        if wanted != "auto":
+            return [wanted] if wanted not in ("flow", "cvxpy") or graph.circuit or graph.method == "enumeration" else []
+        if is_small(graph):
+            return ["flow"]
+        # A large LP that runs out of time leaves nothing, so it is tried only with time to spare.
+        nodes = len(graph.circuit.nodes) if graph.circuit else math.inf
+        is_thin = nodes <= _THIN_CIRCUIT * graph.classes and self.deadline - time.monotonic() > (nodes / 2500) ** 2
+        return ["smoothing", "flow"] if is_thin else ["smoothing"]
+
+    def _attempt(self, solver: str) -> None:
+        standing = self.standing
+        if solver in ("flow", "cvxpy"):
+            self.used.append(solver)
+            standing.keep(
+                *(solve_with_cvxpy if solver == "cvxpy" else solve_with_highs)(standing.program, self.deadline)
+            )
+        elif self._relaxed and not standing.is_within(self.tolerance / 2):
+            self.used.append(solver)
+            solve = solve_by_smoothing if solver == "smoothing" else solve_by_generation
+            solve(standing, self._relaxed, self.tolerance / 2, self.deadline)
+
+    def run(self, wanted: str) -> None:
+        if self.standing.program.graph.classes > _MANY_CLASSES:
+            with suppress(SolverError):
+                self._relaxed  # noqa: B018
+        for solver in dict.fromkeys([*self._solvers(wanted), "generation"]):
+            try:
+                self._attempt(solver)
+            except SolverError:
+                if solver == "generation":
+                    raise
+            if (answer := self.answer()) and (answer.met or time.monotonic() > self.deadline):
+                return
+
+    def answer(self) -> Answer | None:
+        program, plan = self.standing.program, self.standing.plan
+        scale_of_value = float(np.max(program.weights * program.utility(np.minimum(program.caps, 1))))
+        used = ", then ".join(self.used) or "cliques and a colouring"
+        return Answer(plan, self.standing.bound, used, scale_of_value, self.tolerance) if plan else None
 
 
 def solve_program(
@@ -57,41 +113,23 @@ def solve_program(
     solver: str = "auto",
     deadline: float = math.inf,
     tolerance: float = TOLERANCE,
+    watch: Watch | None = None,
 ) -> Answer:
     """The answer to a feasible program. Its bounds have met unless the deadline passed."""
-    graph, starts = program.graph, starts or []
-    writable = graph.circuit is not None or graph.method == "enumeration"
-    if solver in ("flow", "cvxpy") and not writable:
-        if graph.is_settled:
-            raise InputError(
-                f"the solver {solver!r} needs a circuit or a list of schedules, and the method is {graph.method}"
-            )
-        solver = "generation"  # the circuit ran out of time, and bounds are still due
-    first = solver if solver != "auto" else _first_solver(graph, tolerance, deadline)
-    free = np.zeros(len(program.base))
-    plan, bound = None, program.bound(free, 0 * program.room, 0.0)
-    scale_of_value = float(np.max(program.weights * program.utility(np.minimum(program.caps, 1))))
-    for attempt in dict.fromkeys([first, "generation"]):  # generation mends what another solver left inexact
-        try:
-            if attempt == "generation":
-                found = solve_by_generation(program, starts + ([plan.mix] if plan else []), tolerance / 2, deadline)
-            else:
-                found = (solve_with_cvxpy if attempt == "cvxpy" else solve_with_highs)(program, deadline)
-        except SolverError:
-            if attempt == "generation":
-                raise
-            continue
-        plan = max(filter(None, (plan, found[0])), key=lambda each: each.value, default=None)
-        bound = min(filter(None, (bound, found[1])), key=lambda each: each.value)
-        used = attempt if attempt == first else f"{first}, then {attempt}"
-        if plan and Answer(plan, bound, used, scale_of_value, tolerance).met:
-            break
-    plan = plan or blend(program, [*starts, (np.zeros(1), [np.zeros(0, np.int64)])])
-    if plan is None and deadline < math.inf:
+    graph, standing = program.graph, Standing(program, starts or [], watch)
+    if solver in ("flow", "cvxpy") and not graph.circuit and graph.method != "enumeration" and graph.is_settled:
+        raise InputError(
+            f"the solver {solver!r} needs a circuit or a list of schedules, and the method is {graph.method}"
+        )
+    attempts = _Attempts(standing, tolerance, deadline)
+    within(graph.cutoff(deadline), lambda: attempts.run(solver))
+    if not standing.plan:
+        standing.keep(blend(program, [*standing.starts, (np.zeros(1), [np.zeros(0, np.int64)])], 1.0))
+    answer = attempts.answer()
+    if answer is None and deadline < math.inf:
         raise LimitError("the time limit passed before any feasible time-sharing was found")
-    if plan is None or plan.value - bound.value > 1e-7 * max(scale_of_value, plan.value):
+    if answer is None or answer.lower - answer.bound.value > 1e-7 * max(answer.scale_of_value, answer.lower):
         raise SolverError("no solver's answer survived the recheck")
-    answer = Answer(plan, bound, used, scale_of_value, tolerance)
     if not answer.met and deadline == math.inf:
         raise SolverError(f"the solver stalled between {answer.lower:.9g} and {answer.upper:.9g}")
     return answer

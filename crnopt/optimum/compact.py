@@ -1,4 +1,4 @@
-"""Programs in one piece: the hull as the circuit's flow polytope, as a list of schedules, or relaxed to cliques."""
+"""Programs in one piece: the hull as a circuit's flow polytope, or as a list of schedules."""
 
 import math
 import time
@@ -15,6 +15,7 @@ from crnopt._stopping import stop_if_asked
 from crnopt.optimum.conic import Conic
 from crnopt.optimum.master import Master
 from crnopt.optimum.program import Bound, Mix, Plan, Program
+from crnopt.schedules.circuit import Circuit
 from crnopt.schedules.graph import ConflictGraph, incidence
 
 _QUICK_CONIC = 20_000  # entries of a hull on which Clarabel takes about a second
@@ -42,6 +43,24 @@ def hull_of(graph: ConflictGraph) -> Hull:
     return Hull(sparse.csr_array(np.ones((1, listed.shape[0]))), np.ones(1), listed.T.tocsr(), decompose)
 
 
+def hull_beside(graph: ConflictGraph, part: Circuit, mixes: list[Mix]) -> Hull:
+    """Of some of the sets of classes, together with a few time-sharings."""
+    balance, supply, service = part.flow_polytope()
+    given = [graph.membership @ (shares @ incidence(sets, len(graph.links))) for shares, sets in mixes]
+    services = np.reshape(given, (len(mixes), graph.classes)).T
+    services[services < 1e-8] = 0  # HiGHS would drop such entries after counting on them
+
+    def decompose(values: np.ndarray) -> Iterable[tuple[float, list[int]]]:
+        yield from part.decompose(values[: service.shape[1]])
+        for value, mix in zip(values[service.shape[1] :], mixes, strict=True):
+            yield from ((value * share, graph.class_of[links].tolist()) for share, links in zip(*mix, strict=True))
+
+    at_root = sparse.csr_array(np.outer(supply, np.ones(len(mixes))))
+    return Hull(
+        sparse.hstack([balance, at_root]), supply, sparse.hstack([service, sparse.csr_array(services)]), decompose
+    )
+
+
 def link_schedules(
     graph: ConflictGraph, flows: np.ndarray, class_sets: Iterable[tuple[float, list[int]]]
 ) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -62,47 +81,34 @@ def link_schedules(
     return np.array(list(shares.values())), [np.array(links) for links in shares]
 
 
-def _add_link_flows(master: Master, further: sparse.csr_array) -> slice:
-    program = master.program
-    links = len(program.graph.links)
-    matrix = sparse.vstack([-program.effect, sparse.csr_array((len(program.room), links)), further])
-    master.model.add_columns(matrix, np.zeros(links), np.full(links, math.inf))
-    return slice(master.rate_columns, master.rate_columns + links)
+def _plan(program: Program, hull: Hull, rates: np.ndarray, flows: np.ndarray, mix: np.ndarray) -> Plan | None:
+    return program.plan(rates, flows, *link_schedules(program.graph, flows / program.scale, hull.decompose(mix)))
 
 
-def _run_refining(master: Master, deadline: float, finest: float) -> np.ndarray | None:
-    """The columns' values once the broken lines are fine enough, or time is up; None if it ran out within a solve."""
-    values = None
-    for _ in range(60):
-        if not master.model.run(deadline - time.monotonic()):
-            return None
-        values = master.model.values()
-        if time.monotonic() > deadline or not master.refine(master.rates(values), finest):
-            break
-    return values
+def _bound(program: Program, prices: np.ndarray, limit_prices: np.ndarray) -> Bound:
+    return program.bound(prices, limit_prices, program.graph.heaviest(program.pricing @ prices)[1])
 
 
-def _answer(
-    program: Program, hull: Hull, rates: np.ndarray, flows: np.ndarray, mix: np.ndarray, prices: tuple[np.ndarray, ...]
-) -> tuple[Plan | None, Bound]:
-    shares, schedules = link_schedules(program.graph, flows / program.scale, hull.decompose(mix))
-    heaviest = program.graph.heaviest(program.pricing @ prices[0])[1]
-    return program.plan(rates, flows, shares, schedules), program.bound(prices[0], prices[1], heaviest)
+def best_within(
+    program: Program, hull: Hull, deadline: float, guess: np.ndarray | None = None, error: float | None = None
+) -> tuple[Plan | None, np.ndarray, np.ndarray] | None:
+    """The best plan in this hull, with the prices of the needs and the limits; None if time ran out."""
+    graph, count = program.graph, hull.service.shape[1]
+    lower, upper = np.full(graph.classes, -math.inf), np.zeros(graph.classes)
+    master = Master(program, np.append(lower, hull.supply), np.append(upper, hull.supply), guess, error)
+    flows = master.add_link_flows(
+        sparse.vstack([graph.membership, sparse.csr_array((len(hull.supply), len(graph.links)))])
+    )
+    mix = sparse.vstack([sparse.csr_array((master.shared_rows, count)), -program.scale * hull.service, hull.balance])
+    master.model.add_columns(mix, np.zeros(count), np.full(count, math.inf))
+    if (values := master.run_refining(deadline, error or 1e-6)) is None:
+        return None
+    return _plan(program, hull, master.rates(values), values[flows], values[flows.stop :]), *master.prices()[:2]
 
 
 def solve_with_highs(program: Program, deadline: float) -> tuple[Plan | None, Bound | None]:
-    graph, hull = program.graph, hull_of(program.graph)
-    lower, upper = np.full(graph.classes, -math.inf), np.zeros(graph.classes)
-    master = Master(program, np.append(lower, hull.supply), np.append(upper, hull.supply))
-    flows = _add_link_flows(
-        master, sparse.vstack([graph.membership, sparse.csr_array((len(hull.supply), len(graph.links)))])
-    )
-    count = hull.service.shape[1]
-    mix = sparse.vstack([sparse.csr_array((master.shared_rows, count)), -program.scale * hull.service, hull.balance])
-    master.model.add_columns(mix, np.zeros(count), np.full(count, math.inf))
-    if (values := _run_refining(master, deadline, 1e-6)) is None:
-        return None, None
-    return _answer(program, hull, master.rates(values), values[flows], values[flows.stop :], master.prices())
+    found = best_within(program, hull_of(program.graph), deadline)
+    return (found[0], _bound(program, *found[1:])) if found else (None, None)
 
 
 def solve_with_cvxpy(program: Program, deadline: float) -> tuple[Plan | None, Bound | None]:
@@ -133,38 +139,4 @@ def solve_with_cvxpy(program: Program, deadline: float) -> tuple[Plan | None, Bo
             if not is_quick and time.monotonic() > deadline:
                 return
 
-    return _answer(program, replace(hull, decompose=decompose), *found)
-
-
-def relax_to_cliques(program: Program, deadline: float) -> tuple[np.ndarray, np.ndarray, Bound] | None:
-    """The rates and flows that would be best if only cliques constrained the links, and the bound that this proves."""
-    graph = program.graph
-    cliques = graph.cliques
-    master = Master(program, np.full(cliques.shape[0], -math.inf), np.full(cliques.shape[0], program.scale))
-    flows = _add_link_flows(master, cliques @ graph.membership)
-    if (values := _run_refining(master, deadline, 1e-4)) is None:
-        return None
-    prices, limit_prices, clique_prices = master.prices()
-    clique_prices = np.maximum(clique_prices, 0)
-    # A schedule has at most one class of each clique, and any weight that the cliques leave uncovered counts in full.
-    uncovered = np.maximum(graph.class_weights(program.pricing @ prices)[0] - clique_prices @ cliques, 0)
-    heaviest = math.fsum(clique_prices) + math.fsum(uncovered)
-    return master.rates(values), values[flows], program.bound(prices, limit_prices, heaviest)
-
-
-def blend(program: Program, mixes: list[Mix]) -> Plan | None:
-    """The best plan that shares time among a few given time-sharings; None if none of their blends is feasible."""
-    links = len(program.graph.links)
-    services = np.column_stack([shares @ incidence(schedules, links) for shares, schedules in mixes])
-    services[services < 1e-8] = 0  # HiGHS would drop such entries after counting on them
-    master = Master(program, np.full(links + 1, -math.inf), np.append(np.zeros(links), 1.0))
-    flows = _add_link_flows(master, sparse.eye_array(links + 1, links, format="csr"))
-    columns = np.vstack([np.zeros((master.shared_rows, len(mixes))), -program.scale * services, np.ones(len(mixes))])
-    master.model.add_columns(columns, np.zeros(len(mixes)), np.ones(len(mixes)))
-    try:
-        values = _run_refining(master, math.inf, 1e-3)
-    except SolverError:
-        return None
-    assert values is not None
-    shares = np.concatenate([part * mix[0] for part, mix in zip(values[flows.stop :], mixes, strict=True)])
-    return program.plan(master.rates(values), values[flows], shares, [each for mix in mixes for each in mix[1]])
+    return _plan(program, replace(hull, decompose=decompose), *found[:3]), _bound(program, *found[3])

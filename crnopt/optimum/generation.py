@@ -16,10 +16,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from crnopt._deadlines import share_of
 from crnopt._stopping import stop_if_asked
-from crnopt.optimum.compact import blend, relax_to_cliques
 from crnopt.optimum.master import Master
-from crnopt.optimum.program import Bound, Mix, Plan, Program
+from crnopt.optimum.program import Mix
+from crnopt.optimum.rough import Relaxed, blend
+from crnopt.optimum.standing import Standing
 from crnopt.schedules.graph import incidence
 from crnopt.schedules.pricing import Pricer
 
@@ -28,15 +30,12 @@ _FIRST_LEEWAY, _LAST_LEEWAY = 0.01, 1e-6  # packets a slot
 _COLUMNS_A_NEED = 4
 _STALLED_ROUNDS = 200
 _FOLLOWED_SLOTS = 3000
-_GRACE_SECONDS = 2.0  # even a deadline that has passed gets the relaxation's bound, if it comes this soon
 
 
 class _Generation:
-    def __init__(self, program: Program, rates: np.ndarray, relaxed: Bound, deadline: float) -> None:
-        self.program, self.deadline, self.links = program, deadline, len(program.graph.links)
-        self.pricer = Pricer(program.graph)
-        self.plan: Plan | None = None
-        self.bound = relaxed
+    def __init__(self, standing: Standing, rates: np.ndarray, deadline: float) -> None:
+        self.standing, self.program, self.deadline = standing, (program := standing.program), deadline
+        self.pricer, self.links = Pricer(program.graph), len(program.graph.links)
         self.pool: list[np.ndarray] = []
         self.known: set[bytes] = set()
         self.herded: list[Mix] = []
@@ -52,7 +51,7 @@ class _Generation:
         self.trades = np.arange(self.master.model.columns - 4 * needs, self.master.model.columns)
         self.leeway = _FIRST_LEEWAY if program.utility.alpha == 0 and len(rates) > 1 else 0.0
         self.first_schedule = self.master.model.columns
-        self.box = _FIRST_BOX * max(float((program.pricing @ relaxed.prices).max()), 1e-3 * self.master.unit)
+        self.box = _FIRST_BOX * max(float((program.pricing @ standing.bound.prices).max()), 1e-3 * self.master.unit)
 
     def time_left(self) -> float:
         stop_if_asked()
@@ -64,7 +63,7 @@ class _Generation:
         self.add([schedule])
         self.pricer.start_from(schedule)
         bound = self.program.bound(prices, limit_prices, heaviest)
-        self.bound = min(self.bound, bound, key=lambda each: each.value)
+        self.standing.keep(bound=bound)
         return bound.value
 
     def add(self, schedules: list[np.ndarray]) -> None:
@@ -109,7 +108,9 @@ class _Generation:
         loads = (program.pricing @ program.load).maximum(0)
         rates_respond = len(rates) > 1 and not len(program.room)  # else one rate's demand would swamp the links
         fixed = 1.01 * np.maximum(flows - loads @ rates, 0) if rates_respond else flows
-        weights = np.where((flows > 1e-9) | (loads.sum(axis=1) > 0), program.pricing @ self.bound.prices, 0).clip(0)
+        weights = np.where(
+            (flows > 1e-9) | (loads.sum(axis=1) > 0), program.pricing @ self.standing.bound.prices, 0
+        ).clip(0)
         step, schedules = weights.max() / 15, list[np.ndarray]()
         self.pricer.focus(weights)
         while len(schedules) < _FOLLOWED_SLOTS and (not schedules or time.monotonic() < stop):
@@ -131,23 +132,16 @@ class _Generation:
             self.pool = [self.pool[each] for each in np.delete(np.arange(len(self.pool)), dropped)]
             self.known = {each.tobytes() for each in self.pool}
 
-    def keep(self, plan: Plan | None) -> None:
-        if plan and (self.plan is None or plan.value > self.plan.value):
-            self.plan = plan
-
-    def is_within(self, tolerance: float) -> bool:
-        return self.plan is not None and self.bound.value - self.plan.value <= tolerance * self.bound.value + 1e-13
-
-    def run(self, rates: np.ndarray, starts: list[Mix], tolerance: float) -> None:
-        program, master = self.program, self.master
-        prices, limit_prices = self.bound.prices, self.bound.limit_prices
-        self.add([schedule for _, schedules in starts for schedule in schedules])
-        gap, narrowest, stalled = 0.01 * max(self.bound.value, 1e-3 * master.unit), math.inf, 0
+    def run(self, rates: np.ndarray, tolerance: float) -> None:
+        program, master, standing = self.program, self.master, self.standing
+        prices, limit_prices = standing.bound.prices, standing.bound.limit_prices
+        self.add([schedule for _, schedules in standing.mixes for schedule in schedules])
+        gap, narrowest, stalled = 0.01 * max(standing.bound.value, 1e-3 * master.unit), math.inf, 0
         latest: list[Mix] = []
         while self.time_left() > 0 and stalled < _STALLED_ROUNDS:
             mean_prices = self.herd(rates, prices, gap, max(master.needs, 50) * (1 if latest else 2))
             self.price(mean_prices, limit_prices)
-            centre = self.bound.prices
+            centre = standing.bound.prices
             box = np.concatenate([-(centre + self.box), np.maximum(centre - self.box, 0), -centre, centre])
             most = np.repeat([math.inf, self.leeway], 2 * master.needs)
             master.model.change_columns(self.trades, box / master.unit, most)
@@ -161,12 +155,12 @@ class _Generation:
             )
             used = np.flatnonzero(shares > 0)
             latest = [(shares[used], [self.pool[each] for each in used])]
-            self.keep(program.plan(rates, np.ones(self.links) * math.inf, *latest[0]))
+            standing.keep(program.plan(rates, np.ones(self.links) * math.inf, *latest[0]))
             modelled = program.worth(rates) + box @ values[self.trades]
             own_gap = self.price(prices, limit_prices) - modelled
-            if self.is_within(tolerance):
+            if standing.is_within(tolerance):
                 return
-            hoped, enough = self.bound.value - modelled, tolerance * self.bound.value
+            hoped, enough = standing.bound.value - modelled, tolerance * standing.bound.value
             gap = max(own_gap, hoped, enough / 10)
             if self.box * values[self.trades[: 2 * master.needs]].sum() > max(own_gap, hoped, 1e-13):
                 self.box = min(2 * self.box, 1e6 * master.unit)  # it holds the master back more than the columns do
@@ -175,20 +169,12 @@ class _Generation:
             self.thin(prices, shares)
             master.refine(rates, max(1e-6, 0.1 * math.sqrt(gap / master.unit / len(rates))))
             narrowest, stalled = (gap, 0) if gap < 0.95 * narrowest else (narrowest, stalled + 1)
-        if mixes := [*starts, *self.followed, *self.herded, *latest, *([self.plan.mix] if self.plan else [])]:
-            self.keep(blend(program, mixes))
+        if mixes := [*standing.mixes, *self.followed, *self.herded, *latest]:
+            standing.keep(blend(program, mixes))
 
 
-def solve_by_generation(
-    program: Program, starts: list[Mix], tolerance: float, deadline: float
-) -> tuple[Plan | None, Bound | None]:
-    """The best plan and bound by the deadline. `starts` are time-sharings from related programs."""
-    relaxation = relax_to_cliques(program, max(deadline, time.monotonic() + _GRACE_SECONDS))
-    if relaxation is None:
-        return None, None
-    rates, flows, bound = relaxation
-    generation = _Generation(program, rates, bound, deadline)
-    if deadline - time.monotonic() < (len(program.base) / 40) ** 2:  # about the seconds that the master will need
-        generation.follow(rates, flows)
-    generation.run(rates, starts, tolerance)
-    return generation.plan, generation.bound
+def solve_by_generation(standing: Standing, relaxed: Relaxed, tolerance: float, deadline: float) -> None:
+    generation = _Generation(standing, relaxed.rates, share_of(deadline, 0.95))  # the last blend takes a while
+    if deadline - time.monotonic() < (len(standing.program.base) / 40) ** 2:  # about the seconds that the master needs
+        generation.follow(relaxed.rates, relaxed.flows)
+    generation.run(relaxed.rates, tolerance)

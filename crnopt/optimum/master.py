@@ -1,6 +1,7 @@
 """What every linear master problem shares: the rates, with a concave utility as a broken line that closes in."""
 
 import math
+import time
 
 import numpy as np
 from scipy import sparse
@@ -18,8 +19,18 @@ class Master:
     The objective is divided by `unit`, so that the solver's absolute tolerances mean the same at any weights.
     """
 
-    def __init__(self, program: Program, lower: np.ndarray, upper: np.ndarray, guess: np.ndarray | None = None) -> None:
-        """`lower` and `upper` bound the further rows, which describe the schedules. `guess` is at the best rates."""
+    def __init__(
+        self,
+        program: Program,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        guess: np.ndarray | None = None,
+        error: float | None = None,
+    ) -> None:
+        """`lower` and `upper` bound the further rows, which describe the schedules.
+
+        `guess` is at the best rates, and off by about `error`.
+        """
         self.program = program
         self.needs = len(program.base)
         self.shared_rows = self.needs + len(program.room)
@@ -27,12 +38,10 @@ class Master:
             np.concatenate([np.full(self.shared_rows, -math.inf), lower]),
             np.concatenate([-program.base, program.room, upper]),
         )
-        # No rate passes what one link carries, however high its cap.
-        heaviest_load = program.load.max(axis=0).toarray().ravel()
-        caps = np.minimum(program.caps, 2 / np.maximum(heaviest_load, 1e-300))
+        caps = program.reachable_caps
         self.unit = float(np.max(program.weights * program.utility(np.minimum(caps, 1))))
         self.unit = self.unit / min(1.0, caps.max()) if self.unit > 0 else 1.0
-        self._lines, count = BrokenLines(program.utility, caps, guess), len(caps)
+        self._lines, count = BrokenLines(program.utility, caps, guess, step=error), len(caps)
         rates = sparse.vstack([program.load, sparse.csr_array(program.limits), sparse.csr_array((len(lower), count))])
         self.model.add_columns(rates.tocsc()[:, np.repeat(np.arange(count), self._lines.pieces)], *self._broken_lines())
         self.rate_columns = self.model.columns
@@ -40,6 +49,26 @@ class Master:
     def _broken_lines(self) -> tuple[np.ndarray, np.ndarray]:
         slopes, lengths = self._lines.slopes_and_lengths()
         return (slopes * self.program.weights[:, None] / self.unit).ravel(), lengths.ravel()
+
+    def add_link_flows(self, further: sparse.csr_array, links: np.ndarray | None = None) -> slice:
+        """Columns for these links, or for all, with these entries in the further rows."""
+        effect = self.program.effect if links is None else self.program.effect[:, links]
+        count = effect.shape[1]
+        matrix = sparse.vstack([-effect, sparse.csr_array((len(self.program.room), count)), further])
+        self.model.add_columns(matrix, np.zeros(count), np.full(count, math.inf))
+        return slice(self.rate_columns, self.rate_columns + count)
+
+    def run_refining(self, deadline: float, finest: float) -> np.ndarray | None:
+        """The columns' values once the broken lines are fine enough or time is up; None if it ran out in a solve."""
+        values = None
+        for _ in range(60):
+            started = time.monotonic()
+            if not self.model.run(deadline - started):
+                return None
+            values = self.model.values()
+            if 2 * time.monotonic() - started > deadline or not self.refine(self.rates(values), finest):
+                break
+        return values
 
     def rates(self, values: np.ndarray) -> np.ndarray:
         return values[: self.rate_columns].reshape(-1, self._lines.pieces).sum(axis=1)

@@ -69,6 +69,16 @@ class Program:
         """Turns the needs' prices into the links' weights."""
         return self.effect.T.tocsr()
 
+    @cached_property
+    def heaviest_loads(self) -> np.ndarray:
+        """The most that a unit of each rate adds to any need."""
+        return np.maximum(self.load.max(axis=0).toarray().ravel(), 1e-300)
+
+    @property
+    def reachable_caps(self) -> np.ndarray:
+        """No rate passes what one link carries, however high its cap."""
+        return np.minimum(self.caps, 2 / self.heaviest_loads)
+
     def along(self, base: np.ndarray, direction: np.ndarray, cap: float = math.inf) -> "Program":
         """The program for the largest t ≤ cap at which the needs base + t · direction can be met."""
         load = sparse.csr_array(direction[:, None])

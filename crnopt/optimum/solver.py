@@ -12,11 +12,13 @@ from crnopt._deadlines import share_of
 from crnopt._errors import one_of
 from crnopt.optimum.answer import SOLVERS, TOLERANCE, Answer, is_small, solve_program
 from crnopt.optimum.program import Mix, Program
+from crnopt.optimum.standing import Closing, Watch
 from crnopt.scenario.instance import Instance
 from crnopt.schedules.additive import AdditiveGraph
 from crnopt.schedules.graph import ConflictGraph
 
 _KEPT_GRAPHS, _KEPT_ANSWERS = 8, 64
+_FEW_CLASSES = 100
 T = TypeVar("T")
 
 
@@ -55,7 +57,13 @@ class Solver:
             lambda: _conflict_graph(instance, method, share_of(deadline, 0.4)),
             lambda graph: graph.is_settled,
         )
+        self.closing, self.is_thorough = Closing(), False  # if so, no answer is left rough
         self._solved: dict[tuple[float, str], Any] = {}
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether the graph is so small that any solver is, whatever its circuit."""
+        return self.graph.classes <= _FEW_CLASSES
 
     def until(self, deadline: float) -> "Solver":
         other = copy.copy(self)
@@ -63,14 +71,20 @@ class Solver:
         return other
 
     def solve(
-        self, program: Program, starts: list[Mix] | None = None, share: float = 1.0, tolerance: float = TOLERANCE
+        self,
+        program: Program,
+        starts: list[Mix] | None = None,
+        share: float = 1.0,
+        tolerance: float = TOLERANCE,
+        watch: Watch | None = None,
     ) -> Answer:
         """`starts` are time-sharings to begin from, and `share` is how much of the time left this may take."""
         numbers = (program.base, program.load, program.caps, program.weights, program.limits, program.room)
-        tolerance = TOLERANCE if is_small(self.graph) else tolerance  # a small LP is exact at no further cost
+        if tolerance > TOLERANCE and (self.is_thorough or self.is_quick or is_small(self.graph)):
+            tolerance = TOLERANCE  # on a small graph it costs next to nothing more
         return self.once(
             (tolerance, program.effect, program.utility, program.scale, *numbers),
-            lambda: solve_program(program, starts, self.name, share_of(self.deadline, share), tolerance),
+            lambda: solve_program(program, starts, self.name, share_of(self.deadline, share), tolerance, watch),
             lambda answer: answer.met,
         )
 

@@ -10,16 +10,21 @@ import numpy as np
 from scipy import sparse
 
 from crnopt import _limits
+from crnopt._deadlines import GRACE_SECONDS
 from crnopt._errors import InputError, LimitError, one_of
+from crnopt._memo import Memo
+from crnopt._stopping import within
 from crnopt.schedules import listing, search
 from crnopt.schedules.bitsets import as_integers, packed
 from crnopt.schedules.circuit import NODE_BUDGET, Circuit, compile_circuit
+from crnopt.schedules.core import Core, core_of
 from crnopt.schedules.orders import min_fill_order
 
 METHODS = ("auto", "circuit", "enumeration", "matching", "search")
 ENUMERATION_LIMIT = 200_000
 _SEARCH_BRANCHINGS = 3_000_000
 _MOST_LINKS_FOR_BITSETS = 60_000
+_TINY = 40
 
 
 class ConflictGraph:
@@ -41,7 +46,7 @@ class ConflictGraph:
     ) -> None:
         self.links, self.adjacency, self.ends = tuple(links), adjacency, ends
         self._wanted, self._deadline = one_of("method", method, METHODS), deadline
-        self._hurried = False
+        self._hurried, self._made = False, Memo()  # of two threads, one compiles and the other waits
         if self._wanted == "matching" and ends is None:
             raise InputError("the method 'matching' needs node-exclusive interference with no further conflicts")
         self.class_of = self._class_numbers()
@@ -75,13 +80,28 @@ class ConflictGraph:
     def circuit(self) -> Circuit | None:
         if self._wanted not in ("auto", "circuit"):
             return None
+        return self._made.get("circuit", 1, "", lambda: [self._compiled()], bool)[0]
+
+    def _compiled(self) -> Circuit | None:
         # Matching takes about a millisecond, so a circuit that is slower than that is of no use.
         budget = NODE_BUDGET // 6 if self.ends is not None and self._wanted == "auto" else NODE_BUDGET
-        circuit = compile_circuit(self.class_adjacency, budget, self._deadline)
+        circuit = within(
+            self.cutoff(self._deadline), lambda: compile_circuit(self.class_adjacency, budget, self._deadline)
+        )
         self._hurried = time.monotonic() > self._deadline
         if circuit is None and self._wanted == "circuit":
             raise LimitError(f"the conflict graph does not compile within {budget:,} nodes; the method 'auto' goes on")
         return circuit
+
+    def cutoff(self, deadline: float) -> float:
+        """When to give up on work that has missed its deadline. On a tiny graph only numba's compiler could be slow."""
+        return deadline + GRACE_SECONDS if self.classes > _TINY else math.inf
+
+    def core(self, is_inside: np.ndarray, deadline: float = math.inf, budget: int = NODE_BUDGET) -> Core | None:
+        """None if the method was chosen by name, or no circuit fits even these classes."""
+        if self._wanted != "auto" or self.harm.size or not is_inside.any() or self.classes > _MOST_LINKS_FOR_BITSETS:
+            return None
+        return core_of(self.class_adjacency, self.class_rows, is_inside, budget, deadline)
 
     @property
     def is_settled(self) -> bool:

@@ -1,7 +1,8 @@
 """`region`: the size of a conflict graph, its independent sets, and the rate that all its links can hold at once."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ from scipy import sparse
 
 from crnopt._deadlines import deadline_after, share_of
 from crnopt._display import Result, Table
+from crnopt._stopping import within
 from crnopt.network.formats import read_topology
 from crnopt.network.topology import from_networkx
 from crnopt.network.vertices import conflicts_in
 from crnopt.optimum.answer import solve_program
 from crnopt.optimum.program import Program
 from crnopt.optimum.solver import Solver
+from crnopt.optimum.standing import Closing
 from crnopt.scenario.loading import load, looks_like_scenario
 from crnopt.scenario.scenario import Scenario
 from crnopt.schedules.graph import ConflictGraph
@@ -61,8 +64,17 @@ class Region(Result):
         return [Table("Conflict graph", rows)]
 
 
-def region(source: Any, *, method: str = "auto", time_limit: float | None = None) -> Region:
-    """`source` is a scenario, or a conflict graph: a networkx graph or a file, such as a DIMACS .col."""
+def region(
+    source: Any,
+    *,
+    method: str = "auto",
+    time_limit: float | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> Region:
+    """`source` is a scenario, or a conflict graph: a networkx graph or a file, such as a DIMACS .col.
+
+    `time_limit` and `progress` are as for solve, with the uniform rate for the optimum.
+    """
     deadline, capacity = deadline_after(time_limit), None
     if not hasattr(source, "is_directed") and (isinstance(source, Scenario | Mapping) or looks_like_scenario(source)):
         scenario = load(source)
@@ -76,12 +88,14 @@ def region(source: Any, *, method: str = "auto", time_limit: float | None = None
     sizes = np.diff(graph.class_starts).astype(float)
     # The links of a class take turns, so a class needs its size times the rate.
     frame = Program(graph, graph.membership, 0 * sizes, sparse.csr_array(sizes[:, None]), np.ones(1), np.ones(1))
-    answer = solve_program(frame.along(0 * sizes, sizes), deadline=deadline)
+    with (closing := Closing()).told_to(progress):
+        answer = solve_program(frame.along(0 * sizes, sizes), deadline=share_of(deadline, 0.95), watch=closing)
+        counts = [within(graph.cutoff(deadline), partial(graph.count_independent_sets, each)) for each in (False, True)]
     return Region(
         links=len(graph.links),
         conflicts=graph.conflicts,
-        independent_sets=graph.count_independent_sets(),
-        maximal_independent_sets=graph.count_independent_sets(maximal=True),
+        independent_sets=counts[0],
+        maximal_independent_sets=counts[1],
         uniform_rate=answer.lower if answer.met else None,
         lower=answer.lower,
         upper=answer.upper,

@@ -1,5 +1,6 @@
 """`solve`."""
 
+from collections.abc import Callable
 from typing import cast
 
 from crnopt._errors import InfeasibleError
@@ -17,23 +18,30 @@ def solve(
     method: str = "auto",
     solver: str = "auto",
     time_limit: float | None = None,
+    exact_epsilon_max: bool = False,
+    progress: Callable[[float, float], None] | None = None,
 ) -> Solution:
     """The optimum, as a Solution or a FlowSolution. Raises InfeasibleError when what must be carried cannot be.
 
     `certificate` is a file to write an exact proof to, of the optimum or of infeasibility; `check` reads it.
     `method` is how schedules are found: "auto", "circuit", "enumeration", "matching" or "search".
-    `solver` is "auto", "flow", "generation" or "cvxpy". After `time_limit` seconds the best proven bounds are returned.
+    `solver` is "auto", "flow", "smoothing", "generation" or "cvxpy".
+    After `time_limit` seconds the best proven bounds are returned. `progress` is called with the lower and the upper
+    bound whenever one improves, perhaps from another thread, and a KeyboardInterrupt has the last ones as a note.
+    With `exact_epsilon_max`, ε_max is solved for even where no answer depends on it.
     """
     model = model_of(load(scenario), method, solver, time_limit)
+    model.solver.is_thorough = exact_epsilon_max
 
     def certify() -> None:
         if certificate is not None and (proof := model.proof()):
             write_certificate(certificate, model.scenario.to_dict(), proof)
 
-    try:
-        solution = model.solution()
-    except InfeasibleError:
+    with model.solver.closing.told_to(progress):
+        try:
+            solution = model.solution()
+        except InfeasibleError:
+            certify()
+            raise
         certify()
-        raise
-    certify()
     return cast(Solution, solution)

@@ -29,6 +29,11 @@ class Bracket:
         if instance.traffic:
             ranges = map(Traffic.admissible_range, instance.traffic, instance.admission_caps)
             self.floor, self.ceiling = (optimizer.under(Caps(rates)) for rates in zip(*ranges, strict=True))
+        closing = optimizer.formulation.solver.closing
+        self.floor.watch = self.ceiling.watch = closing
+        if self.floor.formulation.caps != self.ceiling.formulation.caps:
+            self.floor.watch = lambda lower, _: closing(lower, math.inf)
+            self.ceiling.watch = lambda _, upper: closing(-math.inf, upper)
 
     @property
     def basis(self) -> Optimizer:

@@ -1,22 +1,25 @@
 """A scenario's programs at 0, at ε and for ε_max, each solved when first asked for."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 from crnopt._errors import CrnoptError, InfeasibleError, InputError
 from crnopt._numbers import rounded
 from crnopt._stopping import side_by_side
 from crnopt.models.cognitive.formulation import Caps, Formulation
-from crnopt.optimum.answer import Answer, is_small
+from crnopt.optimum.answer import TOLERANCE, Answer
 from crnopt.optimum.program import FEASIBILITY, Mix, Program
+from crnopt.optimum.standing import Watch
 
-_MAIN_SHARE = 0.8  # of the time left, for the programs at 0 and at ε
+_MAIN_SHARE = 0.9  # of the time left, for the programs at 0 and at ε
 
 
 class Optimizer:
     def __init__(self, formulation: Formulation) -> None:
         self.formulation, self.instance, self._solver = formulation, formulation.instance, formulation.solver
         self._programs: dict[float, Program] = {}
+        self.watch: Watch | None = None  # over the program at 0
 
     def variant(self, caps: Caps | None = None, scale: float = 1.0, deadline: float | None = None) -> "Optimizer":
         solver = self._solver.until(deadline) if deadline else self._solver
@@ -48,10 +51,12 @@ class Optimizer:
 
     @property
     def optimum(self) -> Answer:
-        return self._solver.solve(self._program_at(0.0), self._starts, _MAIN_SHARE)
+        return self._solver.solve(self._program_at(0.0), self._starts, _MAIN_SHARE, watch=self.watch)
 
     @property
     def largest_epsilon(self) -> Answer:
+        if self._room.is_within(TOLERANCE):
+            return replace(self._room, tolerance=TOLERANCE)
         return self._solver.solve(self.formulation.largest_epsilon, [self._room.plan.mix], 0.5)
 
     @property
@@ -59,26 +64,31 @@ class Optimizer:
         """ε_max to within a factor of two, which is all that choosing an ε or admitting a small one takes."""
         return self._solver.solve(self.formulation.largest_epsilon, self._starts, 0.25, tolerance=0.5)
 
+    def largest_epsilon_for(self, epsilon: float) -> Answer:
+        """ε_max, solved as far as it takes to tell whether `epsilon` is above it."""
+        is_open = self._room.lower < epsilon <= self._room.upper + FEASIBILITY / 100
+        return self.largest_epsilon if is_open else self._room
+
     def at(self, epsilon: float) -> Answer | None:
         """The program at ε; None when ε is above ε_max."""
         if epsilon == 0:
             return self.optimum
-        largest = self._room if epsilon <= self._room.lower else self.largest_epsilon
+        largest = self.largest_epsilon_for(epsilon)
         if epsilon > largest.upper + FEASIBILITY / 100:
             return None
         return self._solver.solve(self._program_at(epsilon), [largest.plan.mix, *self._starts], _MAIN_SHARE)
 
     def prepare(self) -> None:
         """Where the programs at 0 and at ε take long, solve them side by side."""
-        if is_small(self._solver.graph):
+        if self._solver.is_quick:
             return
-        self._room  # noqa: B018 - the other thread needs it too
 
-        def attempt(epsilon: float) -> None:
+        def attempt(is_at_epsilon: bool) -> None:
             with suppress(CrnoptError):  # met again by whoever asks for that program
-                self.at(epsilon)
+                self.at(self.epsilon if is_at_epsilon else 0.0)
 
-        side_by_side(lambda: attempt(self.epsilon), lambda: attempt(0.0))
+        self.require_feasible()
+        side_by_side(lambda: attempt(False), lambda: attempt(True))
 
     def required_at(self, epsilon: float) -> Answer:
         if (answer := self.at(epsilon)) is None:

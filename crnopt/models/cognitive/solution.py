@@ -24,11 +24,13 @@ class Solution(BaseSolution):
     minimum can be met; `lower` is then −∞. `optimum_any_buffer` bounds what any buffers could give, if that is more.
 
     `optimum_epsilon` and `epsilon_max` are the theorems', which count on no buffer. `optimum_epsilon` is None when ε is
-    above `epsilon_max`, or time ran out. `primary_rate` is the sum of `pair_rates`.
+    above `epsilon_max`, or time ran out. On a large network ε_max may be known only to lie between `epsilon_max` and
+    `epsilon_max_upper`. `primary_rate` is the sum of `pair_rates`.
     """
 
     epsilon: float
     epsilon_max: float
+    epsilon_max_upper: float
     optimum_epsilon: float | None
     lower_epsilon: float | None
     upper_epsilon: float | None
@@ -51,12 +53,13 @@ class Solution(BaseSolution):
             optimum = "not known: " + (UNDECIDED if self.lower == -math.inf else "the bounds have not met")
         elif not self.bounds_met:
             optimum = f"at least {self.optimum:.6g}; the finite transport buffers may allow more"
+        least, most = self.epsilon_max, self.epsilon_max_upper
         rows = [
             (goal, optimum),
             ("proven bounds", f"{self.lower:.10g} to {self.upper:.10g}"),
             *([("with any buffer, at most", self.optimum_any_buffer)] if self.optimum_any_buffer else []),
             (f"at ε = {self.epsilon:g}", at_epsilon),
-            ("ε_max", self.epsilon_max),
+            ("ε_max", f"{least:.6g} to {most:.6g}" if most > least * (1 + 2 * TOLERANCE) + 1e-9 else least),
             ("primary rate", self.primary_rate),
             ("method", f"{self.method}; solver: {self.solver}"),
         ]
@@ -86,12 +89,16 @@ def _at_epsilon(optimizer: Optimizer, notes: list[str]) -> dict[str, Any]:
             notes.append("the time limit passed before it was known whether ε is feasible")
         if not epsilon:
             notes.append(f"chose ε = {optimizer.epsilon:g}, about a tenth of ε_max")
-        epsilon, main, largest = optimizer.epsilon, optimizer.optimum, optimizer.largest_epsilon
+        epsilon, main = optimizer.epsilon, optimizer.optimum
+        largest = optimizer.largest_epsilon_for(epsilon)
         if not all(each.met for each in (main, answer, largest) if each):
-            notes.append("the time limit passed before all bounds met; ε_max is the best proven value")
+            notes.append("the time limit passed before all bounds met")
+        elif not largest.is_within(TOLERANCE):
+            notes.append("no answer here depends on ε_max, so it is only bracketed; --exact-epsilon-max solves for it")
     return {
         "epsilon": epsilon,
         "epsilon_max": largest.lower if largest else 0.0,
+        "epsilon_max_upper": largest.upper if largest else 0.0,
         "optimum_epsilon": answer.lower if answer and answer.met else None,
         "lower_epsilon": answer.lower if answer else None,
         "upper_epsilon": answer.upper if answer else None,

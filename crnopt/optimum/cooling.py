@@ -1,0 +1,86 @@
+"""Newton's method on a soft dual, while its temperature falls."""
+
+import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from threadpoolctl import threadpool_limits
+
+from crnopt._stopping import stop_if_asked
+from crnopt.optimum.dual import Point, SoftDual
+
+_RADIUS = 3.0
+_MOST_STEPS, _MOST_STAGES = 30, 32
+_HOPELESS = 30.0
+
+
+class _OneThread:
+    """More would round differently on each machine, and slow down two programs that are solved side by side."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limits = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limits.enter_context(threadpool_limits(1, "blas"))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limits.close()
+
+
+one_blas_thread = _OneThread()
+
+
+class Stage(NamedTuple):
+    """The least of the soft dual at one temperature, and the prices that its path leads to at none."""
+
+    point: Point
+    limit: np.ndarray
+    steps: int
+
+
+def _step(dual: SoftDual, point: Point, radius: float) -> tuple[Point, float, float]:
+    """The next point, the part of Newton's step that led there, and what the whole step promised, in temperatures."""
+    try:
+        factors = linalg.cho_factor(dual.curvature(point, radius).T, overwrite_a=True, check_finite=False)
+    except linalg.LinAlgError:  # by rounding, which more damping outweighs
+        return point, 0.01, math.inf
+    direction = -linalg.cho_solve(factors, point.gradient, check_finite=False)
+    promise, part = float(-direction @ point.gradient), 1.0
+    for _ in range(20):
+        trial = dual.at(point.prices + part * point.temperature * direction, point.temperature)
+        if trial.value <= point.value - 0.1 * part * promise * point.temperature + 1e-14 * abs(point.value):
+            return trial, part, promise
+        part *= 0.4
+    return point, part, promise
+
+
+def cool(dual: SoftDual, prices: np.ndarray, temperature: float, care: float, deadline: float) -> Iterator[Stage]:
+    """A stage for each temperature, until time is up or the steps get nowhere. More `care` settles each one better."""
+    point, before = dual.at(prices, temperature), None
+    for stage in range(_MOST_STAGES):
+        # Steps shrink with the temperature, so a long gentle slope must be followed down before it falls much further.
+        enough, radius, promise, steps = max(0.5 / 2**stage, 0.003) / care, _RADIUS, math.inf, 0
+        while promise > enough and steps < _MOST_STEPS * (1 if stage else 3) and time.monotonic() < deadline:
+            stop_if_asked()
+            point, part, promise = _step(dual, point, radius)
+            radius, steps = min(2 * radius, 1e4) if part == 1 else max(part * radius, 0.1), steps + 1
+        # Near the end the best prices move in a straight line with the temperature, which is halved each time.
+        move = 0 * prices if before is None else point.prices - before.prices
+        yield Stage(point, point.prices + move, steps)
+        if promise > _HOPELESS or time.monotonic() > deadline:
+            return
+        before, temperature = point, temperature / 2
+        point = min((dual.at(point.prices + each, temperature) for each in (move / 2, 0)), key=lambda each: each.value)
