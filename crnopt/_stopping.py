@@ -1,6 +1,5 @@
 """Stopping work in other threads. Only the main thread sees Ctrl-C, so it asks the others, and they look often."""
 
-import math
 import threading
 import time
 from collections.abc import Callable
@@ -65,9 +64,7 @@ def side_by_side(first: Callable[[], object], second: Callable[[], object]) -> N
 
 
 def within(cutoff: float, work: Callable[[], T]) -> T | None:
-    """What `work` gives, or None at the cutoff, whatever it is doing then. It stops when it next looks."""
-    if cutoff == math.inf:
-        return work()
+    """What `work` gives, or None at the cutoff. Neither that nor Ctrl-C waits for it: it stops when it next looks."""
     stop, outcome = threading.Event(), Future[T]()
 
     def run() -> None:

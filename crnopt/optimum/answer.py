@@ -10,7 +10,6 @@ import numpy as np
 
 from crnopt._deadlines import GRACE_SECONDS
 from crnopt._errors import InputError, LimitError, SolverError
-from crnopt._stopping import within
 from crnopt.optimum.compact import solve_with_cvxpy, solve_with_highs
 from crnopt.optimum.generation import solve_by_generation
 from crnopt.optimum.program import Bound, Mix, Plan, Program
@@ -22,7 +21,7 @@ from crnopt.schedules.graph import ConflictGraph
 TOLERANCE = 1e-6  # the bounds have met when they are this close, relatively
 SOLVERS = ("auto", "flow", "smoothing", "generation", "cvxpy")
 _SMALL_CIRCUIT = 3000  # nodes: its flow LP takes about a second
-_MANY_CLASSES = 250  # with more, rough bounds come before the circuit is waited for
+_MANY_CLASSES = 100  # with more, rough bounds come before the circuit is waited for
 _THIN_CIRCUIT = 20  # nodes for each class: up to this the flow LP beats column generation, however long the network
 
 
@@ -122,7 +121,7 @@ def solve_program(
             f"the solver {solver!r} needs a circuit or a list of schedules, and the method is {graph.method}"
         )
     attempts = _Attempts(standing, tolerance, deadline)
-    within(graph.cutoff(deadline), lambda: attempts.run(solver))
+    graph.attempt(lambda: attempts.run(solver), deadline)
     if not standing.plan:
         standing.keep(blend(program, [*standing.starts, (np.zeros(1), [np.zeros(0, np.int64)])], 1.0))
     answer = attempts.answer()

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -70,6 +70,9 @@ class AdditiveGraph(ConflictGraph):
     @property
     def description(self) -> str:
         return super().description if self.circuit else "Russian doll search"
+
+    def _searcher(self) -> Callable[[np.ndarray, float], tuple[np.ndarray, float]]:
+        return self._searched
 
     def _searched(self, weights: np.ndarray, seconds: float) -> tuple[np.ndarray, float]:
         links, deadline = self._order[weights[self._order] > 0], time.monotonic() + seconds

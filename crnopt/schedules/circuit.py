@@ -8,13 +8,15 @@ function, according to the arithmetic used.
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
 from crnopt._jit import inlined, kernel
+from crnopt._stopping import stop_if_asked
 from crnopt.schedules.bitsets import packed
 from crnopt.schedules.builder import EMPTY, FIRST_LEAF, NOTHING, build_nodes
 from crnopt.schedules.orders import estimated_size, min_fill_order, sweep_orders
@@ -186,9 +188,12 @@ class _Candidate:
         return self.estimate / _HOPE[self.kind]
 
 
-def _best_candidates(adjacency: sparse.csr_array, orders: list[np.ndarray], kind: str, keep: int) -> list[_Candidate]:
+def _best_candidates(
+    adjacency: sparse.csr_array, orders: Iterable[np.ndarray], kind: str, keep: int
+) -> list[_Candidate]:
     best: list[_Candidate] = []
     for order in orders:
+        stop_if_asked()
         rows = packed(adjacency[order][:, order])
         best.append(_Candidate(order, rows, estimated_size(rows), kind))
         best = sorted(best, key=lambda each: each.estimate)[:keep]
@@ -208,9 +213,9 @@ def compile_circuit(
     best = build_nodes(packed(adjacency[plain][:, plain]), plain, min(budget, _SMALL_ENOUGH))
     if best is not None:
         return Circuit(best, size)
-    eliminations = [plain, *(min_fill_order(rows, seed) for seed in range(1, 6 if size < 2000 else 2))]
-    candidates = _best_candidates(adjacency, [order for order in eliminations if order is not None], "min-fill", 2)
-    sweeps = _best_candidates(adjacency, list(sweep_orders(adjacency)), "sweep", 3)
+    eliminations = chain([plain], (min_fill_order(rows, seed) for seed in range(1, 6 if size < 2000 else 2)))
+    candidates = _best_candidates(adjacency, (order for order in eliminations if order is not None), "min-fill", 2)
+    sweeps = _best_candidates(adjacency, sweep_orders(adjacency), "sweep", 3)
     if is_quick:
         chosen = min(candidates[0], sweeps[0], key=lambda each: each.estimate)
         nodes = build_nodes(chosen.rows, chosen.order, budget, deadline) if chosen.least_budget <= budget else None

@@ -33,8 +33,10 @@ def make_chooser(graph: ConflictGraph, link_of: np.ndarray) -> tuple[Chooser, Ca
     nodes = graph.circuit.nodes if graph.circuit else np.zeros((0, 3), np.uint32)
     values, chosen = np.zeros(FIRST_LEAF + graph.classes + len(nodes)), np.zeros(graph.classes + 1, np.int64)
 
+    heaviest = graph.follower()
+
     def fall_back() -> int:
-        best = graph.heaviest_classes(values[FIRST_LEAF:])[0]
+        best = heaviest(values[FIRST_LEAF:])
         chosen[: len(best)] = best
         return len(best)
 

@@ -2,9 +2,10 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import count, islice, product
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -19,12 +20,14 @@ from crnopt.schedules.bitsets import as_integers, packed
 from crnopt.schedules.circuit import NODE_BUDGET, Circuit, compile_circuit
 from crnopt.schedules.core import Core, core_of
 from crnopt.schedules.orders import min_fill_order
+from crnopt.schedules.searcher import Searcher
 
 METHODS = ("auto", "circuit", "enumeration", "matching", "search")
 ENUMERATION_LIMIT = 200_000
-_SEARCH_BRANCHINGS = 3_000_000
 _MOST_LINKS_FOR_BITSETS = 60_000
 _TINY = 40
+_LARGEST_CORE, _KEPT_CORES = 0.9, 4  # a larger share of the classes would fit no better than all of them
+T = TypeVar("T")
 
 
 class ConflictGraph:
@@ -85,23 +88,27 @@ class ConflictGraph:
     def _compiled(self) -> Circuit | None:
         # Matching takes about a millisecond, so a circuit that is slower than that is of no use.
         budget = NODE_BUDGET // 6 if self.ends is not None and self._wanted == "auto" else NODE_BUDGET
-        circuit = within(
-            self.cutoff(self._deadline), lambda: compile_circuit(self.class_adjacency, budget, self._deadline)
-        )
+        circuit = self.attempt(lambda: compile_circuit(self.class_adjacency, budget, self._deadline), self._deadline)
         self._hurried = time.monotonic() > self._deadline
         if circuit is None and self._wanted == "circuit":
             raise LimitError(f"the conflict graph does not compile within {budget:,} nodes; the method 'auto' goes on")
         return circuit
 
-    def cutoff(self, deadline: float) -> float:
-        """When to give up on work that has missed its deadline. On a tiny graph only numba's compiler could be slow."""
-        return deadline + GRACE_SECONDS if self.classes > _TINY else math.inf
+    def attempt(self, work: Callable[[], T], deadline: float) -> T | None:
+        """What `work` on this graph gives, or None soon after the deadline. A tiny graph is never worth giving up."""
+        return within(deadline + GRACE_SECONDS, work) if self.classes > _TINY else work()
 
     def core(self, is_inside: np.ndarray, deadline: float = math.inf, budget: int = NODE_BUDGET) -> Core | None:
         """None if the method was chosen by name, or no circuit fits even these classes."""
-        if self._wanted != "auto" or self.harm.size or not is_inside.any() or self.classes > _MOST_LINKS_FOR_BITSETS:
+        if self._wanted != "auto" or self.harm.size or not 0 < is_inside.mean() < _LARGEST_CORE:
             return None
-        return core_of(self.class_adjacency, self.class_rows, is_inside, budget, deadline)
+        return self._made.get(
+            "cores",
+            _KEPT_CORES,
+            f"{budget} {np.packbits(is_inside).tobytes().hex()}",
+            lambda: core_of(self.class_adjacency, self.class_rows, is_inside, budget, deadline),
+            bool,
+        )
 
     @property
     def is_settled(self) -> bool:
@@ -118,7 +125,7 @@ class ConflictGraph:
     def description(self) -> str:
         if self.circuit:
             return f"circuit of {len(self.circuit.nodes):,} nodes"
-        name = "search (branch and bound, or HiGHS with no gap)" if self.method == "search" else self.method
+        name = "search (circuits for a part, branch and bound, or HiGHS)" if self.method == "search" else self.method
         cause = "ran out of time" if self._hurried else "passed its budget"
         return f"{name}, as the circuit {cause}" if self._wanted == "auto" else name
 
@@ -164,24 +171,19 @@ class ConflictGraph:
         elif self.method == "matching" and self.ends is not None:
             chosen = search.heaviest_matching(self.ends[self.by_class[self.class_starts[:-1]]], weights)
         else:
-            return self._searched(weights, seconds)
+            return self._searcher()(weights, seconds)
         chosen = chosen[weights[chosen] > 0]
         return chosen, float(weights[chosen].sum())
 
-    def _searched(self, weights: np.ndarray, seconds: float) -> tuple[np.ndarray, float]:
-        started, adjacency = time.monotonic(), self.class_adjacency
-        kept = np.flatnonzero(search.undominated(self.class_rows, adjacency.indptr, adjacency.indices, weights))
-        if not len(kept):
-            return kept, 0.0
-        adjacency, chosen = adjacency[kept][:, kept], None
-        if len(kept) <= 60 or (len(kept) <= 1000 and adjacency.nnz > 0.15 * len(kept) ** 2):
-            chosen = search.branch_and_bound(adjacency, weights[kept], int(min(_SEARCH_BRANCHINGS, 2e5 * seconds)))
-        if chosen is not None:
-            return kept[chosen], float(weights[kept[chosen]].sum())
-        chosen, bound = search.integer_program(
-            self.cliques[:, kept], weights[kept], seconds - time.monotonic() + started
-        )
-        return kept[chosen], bound
+    def _searcher(self) -> Callable[[np.ndarray, float], tuple[np.ndarray, float]]:
+        return Searcher(self.class_adjacency, self.class_rows, lambda: self.cliques, self.core)
+
+    def follower(self) -> Callable[[np.ndarray], np.ndarray]:
+        """The set of heaviest_classes, for one series of weights. It may be quicker for what it has seen before."""
+        if self.method != "search":
+            return lambda weights: self.heaviest_classes(weights)[0]
+        searcher = self._searcher()
+        return lambda weights: searcher(weights, math.inf)[0]
 
     def heaviest(self, weights: np.ndarray, seconds: float = math.inf) -> tuple[np.ndarray, float]:
         """heaviest_classes, for links."""

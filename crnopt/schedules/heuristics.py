@@ -7,10 +7,10 @@ import numpy as np
 
 from crnopt._errors import InputError
 from crnopt._jit import inlined, kernel
+from crnopt.schedules.branching import branch_and_bound
 from crnopt.schedules.builder import FIRST_LEAF
 from crnopt.schedules.circuit import log_sum, sample_set, sum_nodes
 from crnopt.schedules.graph import ConflictGraph
-from crnopt.schedules.search import branch_and_bound
 
 HEURISTICS = ("greedy", "gwmin", "gwmax", "local-greedy", "csma", "csma-chain", "q-csma")
 GREEDY, GWMIN, GWMAX, LOCAL_GREEDY, CSMA, CSMA_CHAIN, Q_CSMA = range(len(HEURISTICS))
@@ -253,6 +253,6 @@ def guaranteed_share(graph: ConflictGraph, name: str) -> float:
     adjacency, most = graph.class_adjacency, 1
     for around in np.split(adjacency.indices, adjacency.indptr[1:-1]):
         if len(around) > most and not (most == 2 and graph.ends is not None):
-            blocked = branch_and_bound(adjacency[around][:, around], np.ones(len(around)), 10**6)
-            most = max(most, len(around if blocked is None else blocked))
+            blocked = branch_and_bound(adjacency[around][:, around], np.ones(len(around)))
+            most = max(most, len(blocked[0] if blocked else around))
     return 1 / most

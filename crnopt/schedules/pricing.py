@@ -70,7 +70,8 @@ class Pricer:
             return np.sort(best_link[graph.heaviest_classes(class_weights)[0]])
         adjacency = graph.class_adjacency
         kept = np.flatnonzero(
-            undominated(graph.class_rows, adjacency.indptr, adjacency.indices, class_weights) | self._taken
+            undominated(graph.class_rows, adjacency.indptr, adjacency.indices, class_weights, class_weights)
+            | self._taken
         )
         if len(kept):
             adjacency, taken = adjacency[kept][:, kept], self._taken[kept]

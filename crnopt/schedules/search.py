@@ -8,7 +8,7 @@ from scipy import sparse
 from crnopt._errors import SolverError
 from crnopt._highs import Model
 from crnopt._jit import compiled, lowest_bit
-from crnopt.schedules.bitsets import ONE, bit, packed
+from crnopt.schedules.bitsets import bit
 
 
 def heaviest_matching(ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -42,8 +42,13 @@ def heaviest_matching(ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def undominated(rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Drop weightless vertices, and each with a neighbour that is as heavy and has no further conflicts."""
+def undominated(
+    rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, bars: np.ndarray
+) -> np.ndarray:
+    """Drop weightless vertices, and each with a neighbour that has no further conflicts and weighs up to its bar.
+
+    No heavier set is lost if no bar is below its vertex's weight.
+    """
     alive = weights > 0
     living = np.zeros(rows.shape[1], np.uint64)
     for v in range(weights.size):
@@ -53,8 +58,8 @@ def undominated(rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weigh
     while changed:
         changed = False
         for v in range(weights.size):
-            for u in indices[indptr[v] : indptr[v + 1]]:
-                if alive[v] and alive[u] and weights[u] >= weights[v]:
+            for u in indices[indptr[v] : indptr[v + 1] if alive[v] else 0]:
+                if alive[v] and alive[u] and weights[u] >= bars[v]:
                     living[v >> 6] ^= bit(v)
                     word = 0
                     while word < living.size and not rows[u, word] & living[word] & ~rows[v, word]:
@@ -64,75 +69,6 @@ def undominated(rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, weigh
                     else:
                         living[v >> 6] ^= bit(v)
     return alive
-
-
-@compiled
-def _branch_and_bound(rows: np.ndarray, weights: np.ndarray, budget: int, best: np.ndarray) -> int:
-    """List the heaviest set in `best` and return its size, or -1 after `budget` branchings.
-
-    The bound covers the candidates with cliques, splitting a vertex's weight among several.
-    """
-    size, words = rows.shape
-    allowed = np.zeros((size + 1, words), np.uint64)
-    queue, bounds = np.empty((size + 1, size), np.int32), np.empty((size + 1, size))
-    waiting, gathered, path = np.zeros(size + 1, np.int64), np.zeros(size + 1), np.zeros(size + 1, np.int64)
-    uncovered, clique_room = np.zeros(words, np.uint64), np.zeros(words, np.uint64)
-    residue, clique = np.zeros(size), np.zeros(size, np.int64)
-    for v in range(size):
-        allowed[0, v >> 6] |= bit(v)
-    depth, record, record_size, fresh = 0, 0.0, 0, True
-    while depth >= 0:
-        if fresh:
-            budget -= 1
-            if budget < 0:
-                return -1
-            if gathered[depth] > record:
-                record, record_size = gathered[depth], depth
-                for i in range(depth):
-                    best[i] = path[i]
-            for word in range(words):
-                uncovered[word] = allowed[depth, word]
-            for v in range(size):
-                residue[v] = weights[v]
-            waiting[depth], bound = 0, 0.0
-            while True:
-                length, least = 0, math.inf
-                for word in range(words):
-                    clique_room[word] = uncovered[word]
-                for word in range(words):
-                    while clique_room[word]:
-                        v = 64 * word + lowest_bit(clique_room[word])
-                        clique[length], least = v, min(least, residue[v])
-                        length += 1
-                        for other in range(word, words):
-                            clique_room[other] &= rows[v, other]
-                if length == 0:
-                    break
-                bound += least
-                for i in range(length):
-                    v = clique[i]
-                    residue[v] -= least
-                    if residue[v] <= 0:
-                        uncovered[v >> 6] ^= bit(v)
-                        queue[depth, waiting[depth]], bounds[depth, waiting[depth]] = v, bound
-                        waiting[depth] += 1
-        last = waiting[depth] - 1
-        fresh = last >= 0 and gathered[depth] + bounds[depth, last] > record
-        if fresh:
-            v = int(queue[depth, last])
-            waiting[depth], path[depth], gathered[depth + 1] = last, v, gathered[depth] + weights[v]
-            allowed[depth, v >> 6] ^= ONE << np.uint64(v & 63)
-            for word in range(words):
-                allowed[depth + 1, word] = allowed[depth, word] & ~rows[v, word]
-        depth += 1 if fresh else -1
-    return record_size
-
-
-def branch_and_bound(adjacency: sparse.csr_array, weights: np.ndarray, budget: int) -> np.ndarray | None:
-    order = np.lexsort((-weights, np.diff(adjacency.indptr)))
-    best = np.zeros(len(weights), np.int64)
-    size = _branch_and_bound(packed(adjacency[order][:, order]), weights[order], budget, best)
-    return None if size < 0 else order[best[:size]]
 
 
 @compiled

@@ -10,7 +10,6 @@ from scipy import sparse
 
 from crnopt._deadlines import deadline_after, share_of
 from crnopt._display import Result, Table
-from crnopt._stopping import within
 from crnopt.network.formats import read_topology
 from crnopt.network.topology import from_networkx
 from crnopt.network.vertices import conflicts_in
@@ -90,7 +89,7 @@ def region(
     frame = Program(graph, graph.membership, 0 * sizes, sparse.csr_array(sizes[:, None]), np.ones(1), np.ones(1))
     with (closing := Closing()).told_to(progress):
         answer = solve_program(frame.along(0 * sizes, sizes), deadline=share_of(deadline, 0.95), watch=closing)
-        counts = [within(graph.cutoff(deadline), partial(graph.count_independent_sets, each)) for each in (False, True)]
+        counts = [graph.attempt(partial(graph.count_independent_sets, each), deadline) for each in (False, True)]
     return Region(
         links=len(graph.links),
         conflicts=graph.conflicts,
