@@ -1,6 +1,7 @@
 """Calling a function in a process of its own: for a library that cannot be interrupted, or that may crash."""
 
 import ctypes
+import gc
 import os
 import pickle
 import signal
@@ -53,6 +54,7 @@ def _serve(exchange: Path) -> None:
     if sys.platform == "linux":  # the thread cannot act while a library holds the interpreter's lock
         ctypes.CDLL(None).prctl(_SIGNAL_AT_PARENTS_DEATH, signal.SIGKILL)
     threading.Thread(target=end_with_the_caller, daemon=True).start()
+    gc.set_threshold(200_000)  # importing numba makes a million objects and no garbage
     function, arguments = pickle.loads(exchange.read_bytes())
     try:
         result = function(*arguments)

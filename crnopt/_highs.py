@@ -2,15 +2,26 @@
 
 import math
 import threading
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from crnopt._errors import SolverError
 from crnopt._stopping import POLL_SECONDS, stop_if_asked, wait_for
 
 _QUICK_ENTRIES = 30_000  # a smaller LP ends before anyone could press Ctrl-C
+
+
+def _entries(matrix: Any, first_row: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rows, columns and values. Stacking scipy's matrices instead would take longer than solving a small LP."""
+    if isinstance(matrix, np.ndarray):
+        rows, columns = np.nonzero(matrix)
+        return first_row + rows, columns, matrix[rows, columns].astype(float)
+    matrix = matrix if matrix.format in ("csr", "csc") else matrix.tocsr()
+    major = np.repeat(np.arange(len(matrix.indptr) - 1), np.diff(matrix.indptr))
+    rows, columns = (major, matrix.indices) if matrix.format == "csr" else (matrix.indices, major)
+    return first_row + rows, columns, matrix.data.astype(float)
 
 
 class Model:
@@ -38,12 +49,13 @@ class Model:
     def columns(self) -> int:
         return self._highs.getNumCol()
 
-    def add_columns(self, matrix: Any, values: np.ndarray, caps: np.ndarray, whole: bool = False) -> None:
-        matrix, first = sparse.csc_array(matrix, dtype=float), self.columns
-        count = matrix.shape[1]
-        self._highs.addCols(
-            count, values, np.zeros(count), caps, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        )
+    def add_columns(self, blocks: Mapping[int, Any], values: np.ndarray, caps: np.ndarray, whole: bool = False) -> None:
+        """`blocks` are matrices with these columns, each under the number of its first row."""
+        entries = [_entries(matrix, first_row) for first_row, matrix in blocks.items()]
+        (rows, columns, data), first, count = map(np.concatenate, zip(*entries, strict=True)), self.columns, len(values)
+        order = np.argsort(columns, kind="stable")
+        starts = np.searchsorted(columns[order], np.arange(count))
+        self._highs.addCols(count, values, np.zeros(count), caps, len(order), starts, rows[order], data[order])
         if whole:
             self._whole = True
             self.set(primal_feasibility_tolerance=1e-7, dual_feasibility_tolerance=1e-7)

@@ -93,10 +93,10 @@ def scenarios(
     data: dict[str, Any] = {
         "model": subject.model,
         "network": {"links": [list(edge) for edge in graph.edges]},
-        "interference": {"k": draw(st.sampled_from([1, 2]))},
+        "interference": {"k": draw(st.sampled_from((1, 2)))},
         "primary": [{"source": a, "destination": b, "max_admission": draw(BURSTS)} for a, b in ends],
-        "secondary": {"max_admission": draw(st.sampled_from([1, 2, 0.5, 4, 0.2]))},
-        "control": {"V": draw(st.sampled_from([100, 10, 1, 1000, 37.5, 10_000, 1_000_000]))},
+        "secondary": {"max_admission": draw(st.sampled_from((1, 2, 0.5, 4, 0.2)))},
+        "control": {"V": draw(st.sampled_from((100, 10, 1, 1000, 37.5, 10_000, 1_000_000)))},
     }
     if subject.is_random:
         data["arrivals"] = {"primary": draw(arrivals()), "secondary": draw(arrivals())}
@@ -138,12 +138,12 @@ def queue_states(draw: st.DrawFn, scenario: Scenario, balanced: bool | None = No
     system = model.system(model.scheduler_name())
     limits = system.highest_start()
     if draw(st.booleans()) if balanced is None else balanced:
-        centre = _balanced(model, system, system.V * draw(st.sampled_from([0, 1, 100, 10_000])))
-        spreads = np.full(len(centre), draw(st.sampled_from([0, 1, 3])))
+        centre = _balanced(model, system, system.V * draw(st.sampled_from((0, 1, 100, 10_000))))
+        spreads = np.full(len(centre), draw(st.sampled_from((0, 1, 3))))
     else:
         centre, spreads = (
             0 * limits,
-            np.full(len(limits), math.floor(system.V * draw(st.sampled_from([1, 0.1, 3, 100]))) + 1),
+            np.full(len(limits), math.floor(system.V * draw(st.sampled_from((1, 0.1, 3, 100)))) + 1),
         )
         spreads[system.layout["U"]] = limits[system.layout["U"]] + 1
     state: dict[str, Any] = {}

@@ -97,7 +97,7 @@ def endless_model():
     """A market-split problem, which no branch and bound finishes."""
     rows = np.random.default_rng(0).integers(0, 100, (8, 70))
     model = _highs.Model(rows.sum(axis=1) // 2, rows.sum(axis=1) // 2)
-    model.add_columns(sparse.csr_array(rows), np.ones(70), np.ones(70), whole=True)
+    model.add_columns({0: sparse.csr_array(rows)}, np.ones(70), np.ones(70), whole=True)
     return model
 
 

@@ -2,7 +2,7 @@
 
 from crnopt.checks.claims import Claim, claim_check
 from crnopt.checks.judge import Judge
-from crnopt.checks.status import VIOLATED
+from crnopt.checks.status import VIOLATED, Check
 from crnopt.checks.verdict import BaseVerdict
 from crnopt.simulation.driving import last_half
 from crnopt.simulation.replications import Replications, Setup, from_a_start_that_settles
@@ -19,14 +19,18 @@ class Trial(Replications):
         for run, inspector in zip(self.runs, self._inspectors, strict=True):
             run.observers.append(inspector)
 
+    def checks(self) -> list[Check]:
+        """Those that need only the inspectors' findings."""
+        return self._judge.checks(self._inspectors)
+
     def broken(self) -> set[str]:
-        return {check.id for check in self._judge.checks(self._inspectors) if check.status == VIOLATED}
+        return {check.id for check in self.checks() if check.status == VIOLATED}
 
     def verdict(self, *notes: str) -> BaseVerdict:
         setup, judge = self.setup, self._judge
         optimum = judge.optimum.optimum if judge.optimum else None
         simulations = judge.reporter.simulations(self.runs, self.stopped, optimum, [*judge.notes, *notes])
-        checks = judge.checks(self._inspectors)
+        checks = self.checks()
         checks += judge.further_checks(checks, simulations, bool(setup.controller or setup.scheduler))
         checks += [claim_check(claim, judge.facts, simulations, self.runs[0].is_random) for claim in self._claims]
         return judge.verdict(self._inspectors, last_half(self.runs), checks, simulations)

@@ -345,6 +345,7 @@ def falsify(
     controller: Controller = None,
     claims: Claims = None,
     constants: Constants = None,
+    workers: Annotated[int | None, Option(help="Processes; one for each core by default.")] = None,
     as_json: Json = False,
 ) -> None:
     """Search for a scenario that violates a bound, and shrink it."""
@@ -355,7 +356,7 @@ def falsify(
             "constants": assignments(constants),
         }
         options |= {"as_printed": as_printed, "only": only or (), "examples": examples, "seconds": seconds}
-        options |= {"max_pairs": max_pairs}
+        options |= {"max_pairs": max_pairs, "workers": workers}
         with progress("examples") as report:
             subject = int(theorem) if theorem and theorem.isdecimal() else theorem
             return crnopt.falsify(subject, slots=count(slots), seed=seed, output=output, progress=report, **options)

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from crnopt._deadlines import deadline_after
 from crnopt._display import Result
 from crnopt._errors import InputError, one_of
 from crnopt.checks.judge import Judge
@@ -40,8 +39,9 @@ class BaseModel(ABC):
         self, scenario: Scenario, method: str = "auto", solver: str = "auto", time_limit: float | None = None
     ) -> None:
         self.scenario, self.time_limit, self.notes = scenario, time_limit, list(scenario.notes)
+        self.is_brief = False  # if so, a judge may leave out the optima that no check depends on
         self.solver, self.reporter = (
-            Solver(scenario.internal, method, solver, deadline_after(time_limit)),
+            Solver(scenario.internal, method, solver, time_limit),
             Reporter(scenario),
         )
 

@@ -96,10 +96,8 @@ def best_within(
     graph, count = program.graph, hull.service.shape[1]
     lower, upper = np.full(graph.classes, -math.inf), np.zeros(graph.classes)
     master = Master(program, np.append(lower, hull.supply), np.append(upper, hull.supply), guess, error)
-    flows = master.add_link_flows(
-        sparse.vstack([graph.membership, sparse.csr_array((len(hull.supply), len(graph.links)))])
-    )
-    mix = sparse.vstack([sparse.csr_array((master.shared_rows, count)), -program.scale * hull.service, hull.balance])
+    flows = master.add_link_flows(graph.membership)
+    mix = {master.shared_rows: -program.scale * hull.service, master.shared_rows + graph.classes: hull.balance}
     master.model.add_columns(mix, np.zeros(count), np.full(count, math.inf))
     if (values := master.run_refining(deadline, error or 1e-6)) is None:
         return None

@@ -46,8 +46,10 @@ class _Generation:
         self.add_columns([np.zeros(0, np.int64)])  # idling, which is never dropped
         needs = self.master.needs
         # A need may be bought at the box's upper price or sold at its lower one; and within the leeway, at its centre.
-        trades = sparse.eye_array(self.master.shared_rows + 1, needs)
-        self.master.model.add_columns(sparse.hstack([-trades, trades] * 2), np.zeros(4 * needs), np.zeros(4 * needs))
+        trades = sparse.eye_array(needs)
+        self.master.model.add_columns(
+            {0: sparse.hstack([-trades, trades] * 2)}, np.zeros(4 * needs), np.zeros(4 * needs)
+        )
         self.trades = np.arange(self.master.model.columns - 4 * needs, self.master.model.columns)
         self.leeway = _FIRST_LEEWAY if program.utility.alpha == 0 and len(rates) > 1 else 0.0
         self.first_schedule = self.master.model.columns
@@ -79,7 +81,7 @@ class _Generation:
             sparse.csr_array(self.usual[:, None]) @ ones
             - program.scale * program.effect @ incidence(schedules, self.links).T
         )
-        rows = sparse.vstack([lack, sparse.csr_array((len(program.room), len(schedules))), ones])
+        rows = {0: lack, self.master.shared_rows: ones}
         self.master.model.add_columns(rows, np.zeros(len(schedules)), np.full(len(schedules), math.inf))
 
     def herd(self, rates: np.ndarray, prices: np.ndarray, gap: float, steps: int) -> np.ndarray:

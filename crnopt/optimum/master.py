@@ -42,8 +42,9 @@ class Master:
         self.unit = float(np.max(program.weights * program.utility(np.minimum(caps, 1))))
         self.unit = self.unit / min(1.0, caps.max()) if self.unit > 0 else 1.0
         self._lines, count = BrokenLines(program.utility, caps, guess, step=error), len(caps)
-        rates = sparse.vstack([program.load, sparse.csr_array(program.limits), sparse.csr_array((len(lower), count))])
-        self.model.add_columns(rates.tocsc()[:, np.repeat(np.arange(count), self._lines.pieces)], *self._broken_lines())
+        owners = np.repeat(np.arange(count), self._lines.pieces)
+        load = program.load if self._lines.pieces == 1 else program.load[:, owners]
+        self.model.add_columns({0: load, self.needs: program.limits[:, owners]}, *self._broken_lines())
         self.rate_columns = self.model.columns
 
     def _broken_lines(self) -> tuple[np.ndarray, np.ndarray]:
@@ -51,11 +52,10 @@ class Master:
         return (slopes * self.program.weights[:, None] / self.unit).ravel(), lengths.ravel()
 
     def add_link_flows(self, further: sparse.csr_array, links: np.ndarray | None = None) -> slice:
-        """Columns for these links, or for all, with these entries in the further rows."""
+        """Columns for these links, or for all, with these entries in the first of the further rows."""
         effect = self.program.effect if links is None else self.program.effect[:, links]
         count = effect.shape[1]
-        matrix = sparse.vstack([-effect, sparse.csr_array((len(self.program.room), count)), further])
-        self.model.add_columns(matrix, np.zeros(count), np.full(count, math.inf))
+        self.model.add_columns({0: -effect, self.shared_rows: further}, np.zeros(count), np.full(count, math.inf))
         return slice(self.rate_columns, self.rate_columns + count)
 
     def run_refining(self, deadline: float, finest: float) -> np.ndarray | None:

@@ -72,7 +72,9 @@ class Program:
     @cached_property
     def heaviest_loads(self) -> np.ndarray:
         """The most that a unit of each rate adds to any need."""
-        return np.maximum(self.load.max(axis=0).toarray().ravel(), 1e-300)
+        most = np.full(len(self.caps), 1e-300)
+        np.maximum.at(most, (load := self.load.tocsr()).indices, load.data)
+        return most
 
     @property
     def reachable_caps(self) -> np.ndarray:
@@ -95,19 +97,19 @@ class Program:
         used = np.flatnonzero(shares > 1e-14)
         shares, schedules = shares[used] / max(1.0, math.fsum(shares[used])), [schedules[each] for each in used]
         members = incidence(schedules, len(self.graph.links))
-        if members.nnz and (members.max() > 1 or (members @ self.graph.adjacency).multiply(members).count_nonzero()):
+        if members.nnz and (members.max() > 1 or (members @ self.graph.adjacency).multiply(members).nnz):
             return None
         flows = np.clip(flows, 0, self.scale * (shares @ members))
         spare = self.effect @ flows - self.base
         if np.minimum(spare, 0).sum() < -FEASIBILITY:
             return None
         rates = np.clip(rates, 0, self.caps)
-        for matrix, room in ((self.load, np.maximum(spare, 0)), (sparse.csr_array(self.limits), self.room)):
+        for matrix, room in ((self.load, np.maximum(spare, 0)), (self.limits, self.room)):
             asked = matrix @ rates
-            over = np.flatnonzero(asked > room + 1e-13)
-            entries, cut = matrix[over].tocoo(), np.ones(len(rates))
-            np.minimum.at(cut, entries.col, (room[over] / asked[over])[entries.row])
-            rates = rates * cut
+            if len(over := np.flatnonzero(asked > room + 1e-13)):
+                (rows, columns), cut = matrix[over].nonzero(), np.ones(len(rates))
+                np.minimum.at(cut, columns, (room[over] / asked[over])[rows])
+                rates = rates * cut
         return Plan(self.worth(rates), rates, flows, shares, schedules)
 
     def bound(self, prices: np.ndarray, limit_prices: np.ndarray, heaviest: float) -> Bound:

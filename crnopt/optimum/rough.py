@@ -47,9 +47,9 @@ def blend(program: Program, mixes: list[Mix], finest: float = 1e-3) -> Plan | No
     services[services < 1e-8] = 0  # HiGHS would drop such entries after counting on them
     served, flows = np.flatnonzero(services.any(axis=1)), np.zeros(len(services))
     master = Master(program, np.full(len(served) + 1, -math.inf), np.append(np.zeros(len(served)), 1.0))
-    own = master.add_link_flows(sparse.eye_array(len(served) + 1, len(served), format="csr"), served)
-    columns = [np.zeros((master.shared_rows, len(mixes))), -program.scale * services[served], np.ones(len(mixes))]
-    master.model.add_columns(np.vstack(columns), np.zeros(len(mixes)), np.ones(len(mixes)))
+    own = master.add_link_flows(sparse.eye_array(len(served), format="csr"), served)
+    columns = np.vstack([-program.scale * services[served], np.ones(len(mixes))])
+    master.model.add_columns({master.shared_rows: columns}, np.zeros(len(mixes)), np.ones(len(mixes)))
     try:
         values = master.run_refining(math.inf, finest)
     except SolverError:

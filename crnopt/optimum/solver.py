@@ -1,15 +1,14 @@
 """A scenario's conflict graph and the answers to its programs, each made once and within one deadline."""
 
 import copy
-import hashlib
-import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
-from crnopt._deadlines import share_of
+from crnopt._deadlines import deadline_after, share_of
 from crnopt._errors import one_of
+from crnopt._memo import digest
 from crnopt.optimum.answer import SOLVERS, TOLERANCE, Answer, is_small, solve_program
 from crnopt.optimum.program import Mix, Program
 from crnopt.optimum.standing import Closing, Watch
@@ -22,15 +21,6 @@ _FEW_CLASSES = 100
 T = TypeVar("T")
 
 
-def _digest(*parts: Any) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        for piece in (part.data, part.indices, part.indptr) if hasattr(part, "indptr") else (part,):
-            digest.update(piece.tobytes() if isinstance(piece, np.ndarray) else repr(piece).encode())
-            digest.update(b"|")
-    return digest.hexdigest()
-
-
 def _conflict_graph(instance: Instance, method: str, deadline: float) -> ConflictGraph:
     names, ends = [use.name for use in instance.uses], None
     if instance.additive:
@@ -41,34 +31,46 @@ def _conflict_graph(instance: Instance, method: str, deadline: float) -> Conflic
 
 
 class Solver:
-    """What is finished is shared, through the instance's memo, with scenarios that have the same graph or program."""
+    """Its work is shared, through the instance's memo, with scenarios that have the same graph or program.
+
+    What a time limit cut short goes only to those with the same limit, which could do no better.
+    """
 
     def __init__(
-        self, instance: Instance, method: str = "auto", solver: str = "auto", deadline: float = math.inf
+        self, instance: Instance, method: str = "auto", solver: str = "auto", time_limit: float | None = None
     ) -> None:
-        self.deadline, self.name, self._memo = deadline, one_of("solver", solver, SOLVERS), instance.memo
-        self._graph_key = _digest(
+        self.deadline, self._time_limit = deadline_after(time_limit), time_limit
+        self.name, self._memo = one_of("solver", solver, SOLVERS), instance.memo
+        self._graph_key = digest(
             instance.uses, instance.conflicts, instance.spec.interference, method, *(instance.additive or ())
         )
-        self.graph = self._memo.get(
+        self.graph = self._shared(
             "graphs",
             _KEPT_GRAPHS,
             self._graph_key,
-            lambda: _conflict_graph(instance, method, share_of(deadline, 0.4)),
+            lambda: _conflict_graph(instance, method, share_of(self.deadline, 0.4)),
             lambda graph: graph.is_settled,
         )
         self.closing, self.is_thorough = Closing(), False  # if so, no answer is left rough
-        self._solved: dict[tuple[float, str], Any] = {}
+        self._solved: dict[str, Any] = {}
 
     @property
     def is_quick(self) -> bool:
         """Whether the graph is so small that any solver is, whatever its circuit."""
         return self.graph.classes <= _FEW_CLASSES
 
-    def until(self, deadline: float) -> "Solver":
+    def afresh(self) -> "Solver":
+        """With a time limit that starts now."""
         other = copy.copy(self)
-        other.deadline = deadline
+        other.deadline = deadline_after(self._time_limit)
         return other
+
+    def _shared(self, kind: str, most: int, key: str, make: Callable[[], T], is_final: Callable[[T], bool]) -> T:
+        def under_this_limit() -> T:
+            limited = f"{key} {self._time_limit}"
+            return self._memo.get(f"unfinished {kind}", most, limited, make, lambda made: not is_final(made))
+
+        return self._memo.get(kind, most, key, under_this_limit, is_final)
 
     def solve(
         self,
@@ -89,8 +91,7 @@ class Solver:
         )
 
     def once(self, question: tuple[Any, ...], answer: Callable[[], T], is_final: Callable[[T], bool]) -> T:
-        """The answer on this graph. Other scenarios get it only if it `is_final`: no more time could improve it."""
-        key = _digest(self._graph_key, self.name, *question)
-        if (self.deadline, key) not in self._solved:
-            self._solved[self.deadline, key] = self._memo.get("answers", _KEPT_ANSWERS, key, answer, is_final)
-        return self._solved[self.deadline, key]
+        """The answer on this graph. It `is_final` if no more time could improve it."""
+        if (key := digest(self._graph_key, self.name, *question)) not in self._solved:
+            self._solved[key] = self._shared("answers", _KEPT_ANSWERS, key, answer, is_final)
+        return self._solved[key]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
-from crnopt._memo import Memo
+from crnopt._memo import digest, memo_for_a_new_scenario
 from crnopt.network.building import Ends, Network, build_network, load_topology, require_known_units
 from crnopt.network.interference import Link, conflict_matrix
 from crnopt.network.rates import unused_rates
@@ -13,6 +13,8 @@ from crnopt.network.sinr import Additive
 from crnopt.network.topology import Topology
 from crnopt.scenario.keys import FORMAT, ScenarioSpec
 from crnopt.scenario.traffic import Traffic
+
+_KEPT_CONFLICTS = 4
 
 
 class Document(NamedTuple):
@@ -40,7 +42,7 @@ class Instance(ABC):
         self.traffic: list[Traffic] = []  # the sources of random arrivals
         self.additive: Additive | None = None  # among the uses, where interference adds up
         self.has_V = True  # whether its algorithm trades an objective against the queues
-        self.memo = Memo()
+        self.memo = memo_for_a_new_scenario()
 
     @staticmethod
     @abstractmethod
@@ -63,7 +65,16 @@ class Instance(ABC):
     def use_links(self, links: Sequence[Link]) -> None:
         """`uses` are what is scheduled, and `conflicts` is among them: by default, the links themselves."""
         self.links, self.link_names = list(links), tuple(link.name for link in links)
-        self.uses, self.conflicts = self.links, conflict_matrix(self.spec.interference, self.network, links)
+        rule, network = self.spec.interference, self.network
+        self.uses, self.conflicts = (
+            self.links,
+            self.memo.get(
+                "conflicts",
+                _KEPT_CONFLICTS,
+                digest(rule, network, self.links),
+                lambda: conflict_matrix(rule, network, links),
+            ),
+        )
 
     @property
     def is_node_exclusive(self) -> bool:

@@ -91,9 +91,8 @@ class Scenario(Result):
         scenario's compiled conflict graph and optima, where the changes leave them alone.
         """
         document = self.internal.document
-        other = Scenario(changed(document.data, changes), folder=document.folder, name=self.name)
-        other.internal.memo = self.internal.memo
-        return other
+        with self.internal.memo.shared():
+            return Scenario(changed(document.data, changes), folder=document.folder, name=self.name)
 
     def _fields(self) -> dict[str, Any]:
         return changed(self.internal.saved(), self._foreign) if self._foreign else self.internal.saved()

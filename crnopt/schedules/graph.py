@@ -83,7 +83,7 @@ class ConflictGraph:
     def circuit(self) -> Circuit | None:
         if self._wanted not in ("auto", "circuit"):
             return None
-        return self._made.get("circuit", 1, "", lambda: [self._compiled()], bool)[0]
+        return self._made.get("circuit", 1, "", self._compiled)
 
     def _compiled(self) -> Circuit | None:
         # Matching takes about a millisecond, so a circuit that is slower than that is of no use.

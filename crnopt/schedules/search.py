@@ -117,7 +117,7 @@ def integer_program(cliques: sparse.csr_array, weights: np.ndarray, seconds: flo
     cliques = cliques[np.diff(cliques.indptr) > 1]
     scale = 1e6 / weights.max()  # the solver's tolerances are absolute
     model = Model(np.full(cliques.shape[0], -math.inf), np.ones(cliques.shape[0]))
-    model.add_columns(cliques, weights * scale, np.ones(len(weights)), whole=True)
+    model.add_columns({0: cliques}, weights * scale, np.ones(len(weights)), whole=True)
     finished = model.run(seconds)
     taken = model.values() > 0.5
     if np.any(cliques @ taken.astype(float) > 1):

@@ -77,7 +77,7 @@ def region(
     deadline, capacity = deadline_after(time_limit), None
     if not hasattr(source, "is_directed") and (isinstance(source, Scenario | Mapping) or looks_like_scenario(source)):
         scenario = load(source)
-        graph, notes = Solver(scenario.internal, method, deadline=deadline).graph, scenario.notes
+        graph, notes = Solver(scenario.internal, method, time_limit=time_limit).graph, scenario.notes
         capacity = CapacityRegion(scenario, method=method)
     else:
         topology = from_networkx(source) if hasattr(source, "is_directed") else read_topology(source)

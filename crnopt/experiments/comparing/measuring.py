@@ -52,8 +52,8 @@ class Job:
     @contextmanager
     def begun(self, memo: Memo) -> Iterator[tuple[BaseModel, str, Setup]]:
         """The model, the scheduler's name for it, and how to run."""
-        scenario, own = Scenario(self.data), self.algorithm if isinstance(self.algorithm, Own) else None
-        scenario.internal.memo = memo
+        with memo.shared():
+            scenario, own = Scenario(self.data), self.algorithm if isinstance(self.algorithm, Own) else None
         setup = Setup(self.seed, self.replications, None, own, 1 if own else self.threads, None, self.max_slots)
         with _INTERPRETER if own and not is_compiled(own.code) else nullcontext(), blaming(self.label):
             model = model_of(scenario, time_limit=OPTIMUM_SECONDS)

@@ -124,8 +124,8 @@ def failed_row(error: Exception) -> Row:
 def measure(data: Mapping[str, Any], options: Mapping[str, Any], memo: Memo) -> Row:
     """Run one point. This is all that a worker does. Points with one `memo` share their circuits and optima."""
     try:
-        scenario = Scenario(data)
-        scenario.internal.memo = memo
+        with memo.shared():
+            scenario = Scenario(data)
         verdict = verify(scenario, workers=1, **options)
     except Exception as error:
         return failed_row(error)

@@ -5,6 +5,7 @@ lies between the two, and so does the optimum.
 """
 
 import math
+from functools import cached_property
 
 from crnopt.models.cognitive.formulation import Caps
 from crnopt.models.cognitive.optimizer import Optimizer
@@ -24,16 +25,27 @@ class Bracket:
     """
 
     def __init__(self, optimizer: Optimizer) -> None:
-        instance = optimizer.instance
-        self._own = self.floor = self.ceiling = optimizer
-        if instance.traffic:
+        self._own = optimizer
+
+    @cached_property
+    def _ends(self) -> tuple[Optimizer, Optimizer]:
+        floor = ceiling = self._own
+        if (instance := floor.instance).traffic:
             ranges = map(Traffic.admissible_range, instance.traffic, instance.admission_caps)
-            self.floor, self.ceiling = (optimizer.under(Caps(rates)) for rates in zip(*ranges, strict=True))
-        closing = optimizer.formulation.solver.closing
-        self.floor.watch = self.ceiling.watch = closing
-        if self.floor.formulation.caps != self.ceiling.formulation.caps:
-            self.floor.watch = lambda lower, _: closing(lower, math.inf)
-            self.ceiling.watch = lambda _, upper: closing(-math.inf, upper)
+            floor, ceiling = (self._own.under(Caps(rates)) for rates in zip(*ranges, strict=True))
+        floor.watch = ceiling.watch = closing = floor.formulation.solver.closing
+        if floor.formulation.caps != ceiling.formulation.caps:
+            floor.watch = lambda lower, _: closing(lower, math.inf)
+            ceiling.watch = lambda _, upper: closing(-math.inf, upper)
+        return floor, ceiling
+
+    @property
+    def floor(self) -> Optimizer:
+        return self._ends[0]
+
+    @property
+    def ceiling(self) -> Optimizer:
+        return self._ends[1]
 
     @property
     def basis(self) -> Optimizer:

@@ -13,12 +13,12 @@ SHARES = st.sampled_from([0.1, 0.5, 0.9, 1.0, 0.01, 0.001])
 
 @st.composite
 def arrivals(draw: st.DrawFn) -> dict[str, Any]:
-    kind, rate = draw(st.sampled_from(["bernoulli", "poisson", "constant", "batch"])), draw(SHARES)
+    kind, rate = draw(st.sampled_from(("bernoulli", "poisson", "constant", "batch"))), draw(SHARES)
     if kind == "batch":
         shape: dict[str, Any] = {"sizes": [0, draw(BURSTS)], "probabilities": [1 - rate, rate]}
     else:
         shape = {"rate": draw(BURSTS) if kind == "constant" else rate}
-    return {"kind": kind, **shape, "buffer": draw(st.sampled_from([0, 1, 10, "unlimited"]))}
+    return {"kind": kind, **shape, "buffer": draw(st.sampled_from((0, 1, 10, "unlimited")))}
 
 
 def pairs_in(data: dict[str, Any]) -> list[tuple[dict[str, Any], str, str]]:

@@ -9,7 +9,6 @@ from typing import cast
 
 import numpy as np
 
-from crnopt._deadlines import deadline_after
 from crnopt._errors import InfeasibleError
 from crnopt.checks import bounds
 from crnopt.checks.bounds import Runs
@@ -58,7 +57,7 @@ class CognitiveJudge(Judge):
         self.theorem = with_constants(model.theorem(self.setting), constants)
         self.cycle: Cycle | None = None
         with suppress(InfeasibleError):  # it may be that only the paper's reading is feasible
-            optimum = model.optimum()
+            optimum = None if model.is_brief else model.optimum()
         super().__init__(
             system, Promise.of(self.theorem, self._answer), inspector, optimum, model.reporter, model.notes
         )
@@ -86,13 +85,13 @@ class CognitiveJudge(Judge):
 
     def _fresh(self, caps: Caps | None = None) -> Optimizer:
         """An optimizer whose time limit starts now, for the questions that come up after the runs."""
-        return self._optimizer.variant(caps, deadline=deadline_after(self.model.time_limit))
+        return self._optimizer.variant(caps, afresh=True)
 
     @cached_property
     def _printed(self) -> Promise | None:
         """The paper's own promise, to show beside the corrected one."""
         setting, answer = self.setting, self._answer
-        if setting.as_printed:
+        if setting.as_printed or self.model.is_brief:
             return None
         if self._optimizer.formulation.is_capped:
             answer = self._fresh(printed_caps(setting.instance)).required_at(setting.epsilon)

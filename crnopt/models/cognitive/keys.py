@@ -9,10 +9,13 @@ from crnopt._keys import Amount, Lag, Number, Section, Whole, Word
 from crnopt.network.keys import Name, NetworkSpec
 from crnopt.scenario.keys import ArrivalSpec, ControlSpec, ScenarioSpec
 
+_AMOUNT: TypeAdapter[Any] = TypeAdapter(Amount)
+_AMOUNTS: TypeAdapter[Any] = TypeAdapter(list[Amount])
+
 
 def _one_or_more(value: Any) -> float | list[float]:
     try:
-        return TypeAdapter(list[Amount] if isinstance(value, list) else Amount).validate_python(value)
+        return (_AMOUNTS if isinstance(value, list) else _AMOUNT).validate_python(value)
     except ValidationError:
         raise ValueError(f"expected an amount from 0 to 1e15, or one for each pair, got {value!r:.60}") from None
 

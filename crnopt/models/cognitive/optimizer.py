@@ -21,8 +21,8 @@ class Optimizer:
         self._programs: dict[float, Program] = {}
         self.watch: Watch | None = None  # over the program at 0
 
-    def variant(self, caps: Caps | None = None, scale: float = 1.0, deadline: float | None = None) -> "Optimizer":
-        solver = self._solver.until(deadline) if deadline else self._solver
+    def variant(self, caps: Caps | None = None, scale: float = 1.0, afresh: bool = False) -> "Optimizer":
+        solver = self._solver.afresh() if afresh else self._solver
         return Optimizer(type(self.formulation)(self.instance, solver, caps, scale))
 
     def under(self, caps: Caps) -> "Optimizer":

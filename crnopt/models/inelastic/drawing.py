@@ -27,5 +27,5 @@ def completed(draw: st.DrawFn, data: dict[str, Any], variants: bool) -> Scenario
         table["min_utility"] = to_digits(0.95 * min(formulation.one_path[0][0], cap) * draw(SHARES), 3, up=False)
     model = Model(scenario.replace({"primary": data["primary"]}))
     epsilon = draw_epsilon(draw, model)
-    buffer = smallest_buffer(Setting(model.instance, epsilon, None)) * draw(st.sampled_from([1, 2, 1.25, 20]))
+    buffer = smallest_buffer(Setting(model.instance, epsilon, None)) * draw(st.sampled_from((1, 2, 1.25, 20)))
     return model.scenario.replace({"control.epsilon": epsilon, "control.buffer": buffer})

@@ -57,17 +57,12 @@ class Master:
         ]
         self._owners = np.concatenate([np.zeros(0, int), *(np.repeat(own, lines.pieces) for own, lines in self._lines)])
         load = sparse.diags_array(1 / task.amounts) @ problem.load.tocsc()[:, self._owners] * task.sizes[self._owners]
-        self.model.add_columns(self._padded(load, 0), *self._pieces())
+        self.model.add_columns({0: load}, *self._pieces())
         self.first_given = self._first_found = self.model.columns
         self._found: list[Route | Offer] = []
         self._keys: list[Any] = []
         self._known: set[Any] = set()
         self._values = self._reduced = self._costs = np.zeros(0)  # of the last solve
-
-    def _padded(self, rows: Any, before: int) -> sparse.csc_array:
-        rows = sparse.csc_array(rows)
-        shape = (self._count + self.links + self._further, rows.shape[1])
-        return sparse.csc_array((rows.data, rows.indices + before, rows.indptr), shape=shape)
 
     def _pieces(self) -> tuple[np.ndarray, np.ndarray]:
         pieces = [np.reshape(lines.slopes_and_lengths(), (2, -1)) for _, lines in self._lines]
@@ -76,7 +71,7 @@ class Master:
 
     def serve(self, service: Any, further: Any, active: np.ndarray, caps: np.ndarray) -> None:
         """Columns that stay. They come before any route or offer."""
-        matrix = self._padded(sparse.vstack([-service, further]), self._count)
+        matrix = {self._count: -service, self._count + self.links: further}
         self.model.add_columns(matrix, -self.task.problem.penalty * active / self.task.unit, caps)
         self._first_found = self.model.columns
 
@@ -96,8 +91,8 @@ class Master:
             own = sparse.csc_array(
                 (-np.ones(len(routes)), owners, np.arange(len(routes) + 1)), (self._count, len(routes))
             )
-            matrix = sparse.vstack([own, self.task.router.loads(routes) * self.task.amounts[owners]])
-            self.model.add_columns(self._padded(matrix, 0), np.zeros(len(routes)), np.full(len(routes), math.inf))
+            matrix = {0: own, self._count: self.task.router.loads(routes) * self.task.amounts[owners]}
+            self.model.add_columns(matrix, np.zeros(len(routes)), np.full(len(routes), math.inf))
         return len(routes)
 
     def add_first_routes(self) -> None:
@@ -116,7 +111,7 @@ class Master:
         if rows:
             matrix = sparse.csc_array((np.concatenate(entries), np.concatenate(rows), np.cumsum([0, *map(len, rows)])))
             values = -self.task.problem.penalty * np.array(active) / self.task.unit
-            self.model.add_columns(self._padded(matrix, self._count), values, np.full(len(rows), math.inf))
+            self.model.add_columns({self._count: matrix}, values, np.full(len(rows), math.inf))
 
     def solve(self, deadline: float) -> Solved | None:
         """None if time ran out."""
