@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Container, Mapping
 from fractions import Fraction
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -70,11 +69,14 @@ class BaseEvidence(ABC):
         return {"model": self.instance.spec.model, "links": set(names), "conflicts": conflicts}
 
     def require_schedule(self, number: int, links: list[str]) -> None:
+        earlier: dict[int, str] = {}
         for link in links:
-            require(link in self.index, f"schedule {number} has the unknown link {link!r}")
-        for a, b in combinations(links, 2):
-            if a == b or self.index[a] in self.neighbours[self.index[b]]:
-                raise Refuted(f"in schedule {number}, {a} and {b} conflict")
+            if (place := self.index.get(link)) is None:
+                raise Refuted(f"schedule {number} has the unknown link {link!r}")
+            if place in earlier or not earlier.keys().isdisjoint(self.neighbours[place]):
+                other = next(name for each, name in earlier.items() if each == place or each in self.neighbours[place])
+                raise Refuted(f"in schedule {number}, {other} and {link} conflict")
+            earlier[place] = link
 
     def service(self, time_sharing: TimeSharing) -> dict[str, Fraction]:
         require(all(share >= 0 for share, _ in time_sharing), "a share is negative")
