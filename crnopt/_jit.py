@@ -7,24 +7,28 @@ import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from tempfile import TemporaryFile
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import event
 from numba.extending import intrinsic as _intrinsic, overload, register_jitable
 
-from crnopt._numba_internals import WITHOUT_REFERENCE_COUNTS, harden_cache
+from crnopt._numba_internals import ONLY_TO_BE_MERGED, WITHOUT_REFERENCE_COUNTS, harden_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 intrinsic: Callable[[Any], Any] = _intrinsic  # callers leave out the first argument, which numba's types do not say
 _CONFIG: Any = numba.config
 _CONFIGURING = threading.RLock()  # numba's settings are shared among threads
-_INLINED: Any = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True, **WITHOUT_REFERENCE_COUNTS}
+_INLINED: Any = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
+_INLINED |= WITHOUT_REFERENCE_COUNTS | ONLY_TO_BE_MERGED
+_TINY_CALLS = 40
 
 
 def _is_writable(folder: Path) -> bool:
@@ -100,7 +104,7 @@ if _CONFIG.DISABLE_JIT:
 
 
 def _compile(function: F, keep: bool = True, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     keep = keep and CACHE_FOLDER is not None
     with _CONFIGURING:
         previous = _CONFIG.CACHE_DIR, _CONFIG.DISABLE_JIT
@@ -124,6 +128,19 @@ def compiled(function: F) -> F:
 def kernel(function: F) -> F:
     """Compile a function that allocates nothing."""
     return _compile(function, **WITHOUT_REFERENCE_COUNTS)
+
+
+class Sparing:
+    """A compiled function whose first few calls on tiny inputs run as plain Python, in less time than loading it."""
+
+    def __init__(self, function: Any) -> None:
+        self._function, self._calls = function, count()
+
+    def __call__(self, is_tiny: bool, *arguments: Any) -> Any:
+        if not is_tiny or self._function.signatures or next(self._calls) >= _TINY_CALLS:
+            return self._function(*arguments)
+        with np.errstate(over="ignore"):  # words wrap round, as they do when compiled
+            return self._function.py_func(*arguments)
 
 
 def inlined(function: F) -> F:
@@ -159,16 +176,28 @@ def kernel_for(owner: type, function: F) -> F:
 
 
 @intrinsic
-def popcount(context: Any, word: Any) -> Any:
+def _popcount(context: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda _, builder, signature, values: builder.ctpop(values[0])
 
 
 @intrinsic
-def lowest_bit(context: Any, word: Any) -> Any:
+def _lowest_bit(context: Any, word: Any) -> Any:
     def generate(_: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], ir.Constant(ir.IntType(1), 0))
 
     return types.int64(types.uint64), generate
+
+
+def popcount(word: Any) -> int:
+    return int(word).bit_count()
+
+
+def lowest_bit(word: Any) -> int:
+    return (int(word) & -int(word)).bit_length() - 1
+
+
+overload(popcount, jit_options=_INLINED)(lambda word: lambda word: _popcount(word))
+overload(lowest_bit, jit_options=_INLINED)(lambda word: lambda word: _lowest_bit(word))
 
 
 @intrinsic

@@ -152,9 +152,10 @@ def verify(
         }
         options |= {"budget": budget, "time_limit": time_limit, "method": method, "workers": workers}
         scenario = _scenario(file, changes, utility)
-        from crnopt.verbs.precompile import compiling_ahead  # it loads numba
+        from crnopt.verbs.precompile import compile_ahead  # it loads numba
 
-        with compiling_ahead(scenario.model), progress("slots") as report:
+        compile_ahead(scenario.model)
+        with progress("slots") as report:
             return crnopt.verify(scenario, count(slots), progress=report, **options)
 
     emit(compute, as_json, _violated)

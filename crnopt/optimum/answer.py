@@ -15,7 +15,7 @@ from crnopt.optimum.generation import solve_by_generation
 from crnopt.optimum.program import Bound, Mix, Plan, Program
 from crnopt.optimum.rough import Relaxed, blend, bound_roughly
 from crnopt.optimum.smoothing import solve_by_smoothing
-from crnopt.optimum.standing import Standing, Watch
+from crnopt.optimum.standing import ProgramStanding, Watch
 from crnopt.schedules.graph import ConflictGraph
 
 TOLERANCE = 1e-6  # the bounds have met when they are this close, relatively
@@ -56,7 +56,7 @@ def is_small(graph: ConflictGraph) -> bool:
 class _Attempts:
     """One solver after another, each mending what those before left inexact. `used` names those that have begun."""
 
-    def __init__(self, standing: Standing, tolerance: float, deadline: float) -> None:
+    def __init__(self, standing: ProgramStanding, tolerance: float, deadline: float) -> None:
         self.standing, self.tolerance, self.deadline, self.used = standing, tolerance, deadline, list[str]()
 
     @cached_property
@@ -115,7 +115,7 @@ def solve_program(
     watch: Watch | None = None,
 ) -> Answer:
     """The answer to a feasible program. Its bounds have met unless the deadline passed."""
-    graph, standing = program.graph, Standing(program, starts or [], watch)
+    graph, standing = program.graph, ProgramStanding(program, starts or [], watch)
     if solver in ("flow", "cvxpy") and not graph.circuit and graph.method != "enumeration" and graph.is_settled:
         raise InputError(
             f"the solver {solver!r} needs a circuit or a list of schedules, and the method is {graph.method}"

@@ -75,7 +75,9 @@ def cool(dual: SoftDual, prices: np.ndarray, temperature: float, care: float, de
         enough, radius, promise, steps = max(0.5 / 2**stage, 0.003) / care, _RADIUS, math.inf, 0
         while promise > enough and steps < _MOST_STEPS * (1 if stage else 3) and time.monotonic() < deadline:
             stop_if_asked()
+            point, gain = dual.widened(point)
             point, part, promise = _step(dual, point, radius)
+            promise += gain / temperature
             radius, steps = min(2 * radius, 1e4) if part == 1 else max(part * radius, 0.1), steps + 1
         # Near the end the best prices move in a straight line with the temperature, which is halved each time.
         move = 0 * prices if before is None else point.prices - before.prices

@@ -1,53 +1,29 @@
-"""A program's dual with every maximum made soft, so that it has the derivatives that Newton's method needs.
+"""A dual with every maximum made soft, so that it has the derivatives that Newton's method needs.
 
-At the temperature T, the heaviest schedule's weight becomes T · log Σ exp(weight / T) over all schedules. The choice of
-each rate is softened likewise, and T · exp(−price / T) stands in for the rule that no price is negative.
+At the temperature T, the heaviest schedule's weight becomes T · log Σ exp(weight / T) over all schedules. What the
+traffic asks for is softened likewise, and T · exp(−price / T) stands in for the rule that no price is negative.
 """
 
-import math
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from crnopt._jit import kernel
-from crnopt.optimum.program import Bound, Program
+from crnopt.optimum.standing import Valued
 from crnopt.schedules.circuit import Circuit
 from crnopt.schedules.gibbs import ABSENT, Draw, Gibbs
 
 _LEAST_NODES = 6000  # that the curvature may be estimated on
 
 
-@kernel
-def _soft_rates(alpha: float, slopes: np.ndarray, lengths: np.ndarray, asked: np.ndarray, found: np.ndarray) -> None:
-    """Rate j has pieces of these lengths, worth weight · slope / (1 + x)^alpha at the margin.
+class Demand(NamedTuple):
+    """What the traffic does at some prices: its soft gain, what it asks of each need, its rates, and further detail."""
 
-    The rows of `asked` are each rate's weight, cost and temperature. Those of `found` get the rate, how fast it falls
-    with its cost, and the soft maximum of its worth less its cost.
-    """
-    for j in range(len(lengths)):
-        cost, temperature = asked[1, j], asked[2, j]
-        for piece in range(len(slopes)):
-            length, top = lengths[j, piece], asked[0, j] * slopes[piece]
-            # The logit of the part that is used lies between these, and Newton's steps are kept there.
-            low, high = (top / (1 + length) ** alpha - cost) / temperature, (top - cost) / temperature
-            if high < -40 or not length:
-                break
-            logit, x, bend, firmness = min(max(0.0, low), high), 0.0, 0.0, temperature
-            for _ in range(200):
-                x = length / (1 + math.exp(-logit))
-                bend, slope = x / (1 + math.exp(logit)), top / (1 + x) ** alpha
-                excess, firmness = slope - cost - temperature * logit, alpha * slope / (1 + x) * bend + temperature
-                low, high = (logit, high) if excess > 0 else (low, logit)
-                if min(abs(excess / firmness), high - low) < 1e-11 * (1 + abs(logit)):
-                    break
-                logit = logit + excess / firmness if low < logit + excess / firmness < high else (low + high) / 2
-            worth = math.log1p(x) if alpha == 1 else math.expm1((1 - alpha) * math.log1p(x)) / (1 - alpha)
-            rare = math.exp(-abs(logit))
-            entropy = math.log1p(rare) + abs(logit) * rare / (1 + rare)
-            found[0, j] += x
-            found[1, j] += bend / firmness
-            found[2, j] += top * worth - cost * x + temperature * length * entropy
+    value: float
+    needs: np.ndarray
+    rates: np.ndarray
+    detail: Any
 
 
 class Point(NamedTuple):
@@ -57,71 +33,57 @@ class Point(NamedTuple):
     temperature: float
     value: float
     gradient: np.ndarray
-    rates: np.ndarray
-    responses: np.ndarray
+    demand: Demand
     spare: np.ndarray
     draw: Draw
 
 
-class SoftDual:
-    """Over a circuit's sets; see Gibbs. With `cliques`, by links, no more than one link of each may send on average.
-
-    It has a price for each need, limit and clique that could bind.
+class SoftDual(ABC):
+    """Schedules are a circuit's sets, as for Gibbs. A link that sends adds its column of `effect` to the needs, each of
+    which has a price, and costs `penalty`. A subclass gives the traffic.
     """
 
-    def __init__(
-        self, program: Program, circuit: Circuit, vertex_of: np.ndarray, cliques: sparse.csr_array | None = None
-    ) -> None:
-        self.program, links, caps = program, len(vertex_of), program.reachable_caps
-        self._cliques = sparse.csr_array((0, links)) if cliques is None else cliques
-        count, room = self._cliques.shape[0], np.minimum(program.room, program.limits @ caps + 1)
-        effect = sparse.vstack([program.effect, sparse.csr_array((len(room), links)), -self._cliques], format="csr")
-        load = sparse.vstack([program.load, sparse.csr_array(program.limits), sparse.csr_array((count, len(caps)))])
-        base = np.concatenate([program.base, -room, np.full(count, -program.scale)])
-        can_send = vertex_of != ABSENT
-        self._is_priced = (base > 0) | (load.sum(axis=1) > 0) | (effect.minimum(0) @ can_send < 0)
-        can_send &= effect[self._is_priced].maximum(0).sum(axis=0) > 0
-        self.effect = (effect[self._is_priced] @ sparse.diags_array(program.scale * can_send)).tocsr()
+    def __init__(self, effect: sparse.csr_array, circuit: Circuit, vertex_of: np.ndarray, penalty: float = 0.0) -> None:
+        self.effect = (effect @ sparse.diags_array((vertex_of != ABSENT) * 1.0)).tocsr()
         self.effect.eliminate_zeros()
-        self._load, self._base = load.tocsr()[self._is_priced], base[self._is_priced]
-        self._pricing, self._costing = self.effect.T.tocsr(), self._load.T.tocsr()
+        self.size, self.gibbs, self.penalty = effect.shape[0], Gibbs(circuit, vertex_of), penalty
+        self._pricing = self.effect.T.tocsr()
         ones = abs(self._pricing).sign()
         by_link, by_need = (np.maximum(ones.sum(axis=axis), 1) for axis in (1, 0))
         self._sharing = (ones / by_link[:, None] / by_need).tocsr()  # each link's part of its needs' errors
-        self.gibbs = Gibbs(circuit, np.where(can_send, vertex_of, ABSENT))
-        utility = program.utility
-        knots, _, slopes = utility.table if utility.points else (np.zeros(1), None, np.ones(1))
-        self._slopes = utility.weight * slopes
-        self._lengths = np.diff(np.minimum(np.append(knots, math.inf), caps[:, None]))
 
-    @property
-    def size(self) -> int:
-        return len(self._base)
+    @abstractmethod
+    def _demand(self, prices: np.ndarray, temperature: float) -> Demand: ...
 
-    def prices_of(self, prices: np.ndarray, limit_prices: np.ndarray, clique_prices: np.ndarray) -> np.ndarray:
-        return np.concatenate([prices, limit_prices, clique_prices[: self._cliques.shape[0]]])[self._is_priced]
+    @abstractmethod
+    def _add_response(self, point: Point, matrix: np.ndarray) -> None:
+        """Add the temperature times how fast the demand's needs fall as the prices rise."""
 
-    def bound(self, prices: np.ndarray) -> Bound:
-        """With no softening. It holds for the program if the circuit lacks no schedule."""
-        every, needs, limits = np.zeros(len(self._is_priced)), len(self.program.base), len(self.program.room)
-        every[self._is_priced] = np.maximum(prices, 0)
-        prices, limit_prices, clique_prices = np.split(every, [needs, needs + limits])
-        heaviest = self.gibbs.heaviest(self.program.pricing @ prices - clique_prices @ self._cliques)
-        return self.program.bound(prices, limit_prices, heaviest + math.fsum(clique_prices))
+    @abstractmethod
+    def worth(self, rates: np.ndarray) -> float: ...
+
+    @abstractmethod
+    def bound(self, prices: np.ndarray) -> Valued:
+        """With no softening. It holds if the circuit lacks no schedule."""
+
+    @abstractmethod
+    def plan(self, point: Point, part: Circuit, gap: float, deadline: float) -> tuple[Valued | None, np.ndarray] | None:
+        """The best plan with this part's schedules, to about a relative gap, and its prices. None if time ran out."""
+
+    def widened(self, point: Point) -> tuple[Point, float]:
+        """The point once the traffic has any new choices that these prices call for, and about what they gain."""
+        return point, 0.0
 
     def at(self, prices: np.ndarray, temperature: float) -> Point:
-        program, found = self.program, np.zeros((3, len(self._lengths)))
-        asked = np.array([program.weights, self._costing @ prices, temperature * program.heaviest_loads])
-        _soft_rates(0.0 if program.utility.points else program.utility.alpha, self._slopes, self._lengths, asked, found)
-        draw = self.gibbs.at(self._pricing @ prices / temperature)
-        spare = np.exp(np.minimum(-prices / temperature, 200))
-        value = temperature * (draw.log_total + spare.sum()) - prices @ self._base + found[2].sum()
-        gradient = self.effect @ draw.shares - self._base - self._load @ found[0] - spare
-        return Point(prices, temperature, float(value), gradient, found[0], found[1], spare, draw)
+        draw = self.gibbs.at((self._pricing @ prices - self.penalty) / temperature)
+        demand, spare = self._demand(prices, temperature), np.exp(np.minimum(-prices / temperature, 200))
+        value = float(temperature * (draw.log_total + spare.sum()) + demand.value)
+        return Point(prices, temperature, value, self.effect @ draw.shares - demand.needs - spare, demand, spare, draw)
 
     def attainable(self, point: Point) -> float:
         """About what a plan near the point's soft choices is worth."""
-        return self.program.worth(point.rates) + float(point.prices @ point.gradient)
+        unused = point.prices @ point.gradient
+        return float(self.worth(point.demand.rates) - self.penalty * point.draw.shares.sum() + unused)
 
     def curvature(self, point: Point, radius: float) -> np.ndarray:
         """The lower triangle of the second derivatives, times the temperature, and damped.
@@ -136,11 +98,13 @@ class SoftDual:
         distances = 1 + np.log1p(worst / (point.draw.shares + 1e-14)) / 3
         own_errors = self._sharing @ (errors + 0.03 * worst)
         damping = own_errors / (radius * distances**2)
-        further = (
-            self.effect.multiply(damping) @ self._pricing
-            + self._load.multiply(point.temperature * point.responses) @ self._costing
-        ).tocoo()
-        matrix[further.row, further.col] += further.data
-        diagonal = np.diag_indices(self.size)
-        matrix[diagonal] += point.spare + (1e-5 * worst + (np.diff(self.effect.indptr) == 0) * errors) / radius
+        add_entries(matrix, self.effect.multiply(damping) @ self._pricing)
+        self._add_response(point, matrix)
+        is_unserved = np.diff(self.effect.indptr) == 0
+        matrix[np.diag_indices(self.size)] += point.spare + (1e-5 * worst + is_unserved * errors) / radius
         return matrix
+
+
+def add_entries(matrix: np.ndarray, product: Any) -> None:
+    entries = product.tocoo()
+    matrix[entries.row, entries.col] += entries.data

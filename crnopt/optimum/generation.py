@@ -21,7 +21,7 @@ from crnopt._stopping import stop_if_asked
 from crnopt.optimum.master import Master
 from crnopt.optimum.program import Mix
 from crnopt.optimum.rough import Relaxed, blend
-from crnopt.optimum.standing import Standing
+from crnopt.optimum.standing import ProgramStanding
 from crnopt.schedules.graph import incidence
 from crnopt.schedules.pricing import Pricer
 
@@ -33,7 +33,7 @@ _FOLLOWED_SLOTS = 3000
 
 
 class _Generation:
-    def __init__(self, standing: Standing, rates: np.ndarray, deadline: float) -> None:
+    def __init__(self, standing: ProgramStanding, rates: np.ndarray, deadline: float) -> None:
         self.standing, self.program, self.deadline = standing, (program := standing.program), deadline
         self.pricer, self.links = Pricer(program.graph), len(program.graph.links)
         self.pool: list[np.ndarray] = []
@@ -175,7 +175,7 @@ class _Generation:
             standing.keep(blend(program, mixes))
 
 
-def solve_by_generation(standing: Standing, relaxed: Relaxed, tolerance: float, deadline: float) -> None:
+def solve_by_generation(standing: ProgramStanding, relaxed: Relaxed, tolerance: float, deadline: float) -> None:
     generation = _Generation(standing, relaxed.rates, share_of(deadline, 0.95))  # the last blend takes a while
     if deadline - time.monotonic() < (len(standing.program.base) / 40) ** 2:  # about the seconds that the master needs
         generation.follow(relaxed.rates, relaxed.flows)

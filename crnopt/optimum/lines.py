@@ -25,7 +25,7 @@ class BrokenLines:
         self._utility, self._caps, self._floors = utility, caps, np.zeros(len(caps)) if floors is None else floors
         self._sizes = np.ones(len(caps)) if sizes is None else sizes
         self._centres: np.ndarray = caps / 2 if guess is None else guess
-        self._steps = np.full(len(caps), step) if step else caps / (8 if guess is None else 100)
+        self._steps = step * self._sizes if step else caps / (8 if guess is None else 100)
         self.pieces = 1 if utility.is_linear else len(_OFFSETS) - 1
         self._knots = self._laid_knots()
 

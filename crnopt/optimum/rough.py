@@ -9,11 +9,10 @@ from scipy import sparse
 from crnopt._errors import SolverError
 from crnopt.optimum.master import Master
 from crnopt.optimum.program import Bound, Mix, Plan, Program
-from crnopt.optimum.standing import Standing
-from crnopt.schedules.colouring import colour
+from crnopt.optimum.standing import ProgramStanding
+from crnopt.schedules.colouring import colouring_of
 from crnopt.schedules.graph import incidence
 
-_MOST_COLOURED = 12_000  # links; the memory grows with their square
 _TRIES = 8
 
 
@@ -60,13 +59,12 @@ def blend(program: Program, mixes: list[Mix], finest: float = 1e-3) -> Plan | No
     return program.plan(master.rates(values), flows, shares, [each for mix in mixes for each in mix[1]])
 
 
-def bound_roughly(standing: Standing, deadline: float) -> Relaxed | None:
+def bound_roughly(standing: ProgramStanding, deadline: float) -> Relaxed | None:
     """Where one clique is the bottleneck of one rate, these two bounds often meet."""
     program, graph = standing.program, standing.program.graph
     if not (relaxed := _relax_to_cliques(program, deadline)):
         return None
     standing.keep(bound=relaxed.bound)
-    if not graph.harm.size and 0 < np.count_nonzero(relaxed.flows > 1e-9) <= _MOST_COLOURED:
-        coloured = colour(graph.adjacency, relaxed.flows / program.scale, _TRIES if len(program.caps) == 1 else 1)
+    if coloured := colouring_of(graph, relaxed.flows / program.scale, _TRIES if len(program.caps) == 1 else 1):
         standing.keep(blend(program, [coloured, *standing.starts], 1.0))
     return relaxed

@@ -1,4 +1,4 @@
-"""Large programs: prices from the soft dual as it cools, and a plan from the part of the circuit that stays in use.
+"""Large programs, by their soft dual.
 
 Where no circuit fits the graph, one is built for a core: the links that the best plan seems to need. Its own schedules
 give a plan. With stand-ins for the other links, and the cliques to hold them in, it gives a bound. The links that the
@@ -7,97 +7,86 @@ bound's flows use beyond the core then join it.
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
+from scipy import sparse
 
 from crnopt._deadlines import share_of
-from crnopt._errors import SolverError
+from crnopt.optimum.choices import SoftRates
 from crnopt.optimum.compact import best_within, hull_beside
-from crnopt.optimum.cooling import Stage, cool, one_blas_thread
-from crnopt.optimum.dual import Point, SoftDual
+from crnopt.optimum.descent import FIRST_TEMPERATURE, Descent
+from crnopt.optimum.dual import Demand, Point, SoftDual, add_entries
+from crnopt.optimum.program import Bound, Plan
 from crnopt.optimum.rough import Relaxed
-from crnopt.optimum.standing import Standing
+from crnopt.optimum.standing import ProgramStanding
+from crnopt.schedules.circuit import Circuit
 from crnopt.schedules.gibbs import ABSENT
 
-_MOST_PRICES = 8000  # their matrix takes half a gigabyte
-_FIRST_TEMPERATURE = 0.1  # of the mean weight of a link that sends
-_LEAST_NODES = 5000  # that a plan may be sought on
-_PATIENCE = 3.0  # seconds of work, as counted, before a first plan is made only to show progress
-_CARES, _MOST_PLANS = (1.0, 30.0), 5
-_WIDEST_GAP, _FIRST_AIM = 1e-2, 5e-4
+_FIRST_AIM = 5e-4  # the tolerance on the first core
 _JOINING = 0.05  # of the largest flow outside the core
 
 
-class _Descent:
-    """One soft dual, cooled until its own bounds are within a tolerance.
+class _ProgramDual(SoftDual):
+    """With `cliques`, by links, no more than one link of each may send on average.
 
-    If it `has_plans`, its circuit's sets are schedules. If it `has_bounds`, no schedule is missing from them.
+    It has a price for each need, limit and clique that could bind.
     """
 
-    def __init__(self, standing: Standing, dual: SoftDual, has_plans: bool = True, has_bounds: bool = True) -> None:
-        self._standing, self._dual, self._has_plans, self._has_bounds = standing, dual, has_plans, has_bounds
-        self._upper, self._nodes = math.inf, max(_LEAST_NODES, 3 * standing.program.graph.classes)
-        self.point: Point | None = None
+    def __init__(
+        self,
+        standing: ProgramStanding,
+        circuit: Circuit,
+        vertex_of: np.ndarray,
+        cliques: sparse.csr_array | None = None,
+    ) -> None:
+        self._standing, self._program = standing, (program := standing.program)
+        links, caps = len(vertex_of), program.reachable_caps
+        self._cliques = sparse.csr_array((0, links)) if cliques is None else cliques
+        count, room = self._cliques.shape[0], np.minimum(program.room, program.limits @ caps + 1)
+        effect = sparse.vstack([program.effect, sparse.csr_array((len(room), links)), -self._cliques], format="csr")
+        load = sparse.vstack([program.load, sparse.csr_array(program.limits), sparse.csr_array((count, len(caps)))])
+        base = np.concatenate([program.base, -room, np.full(count, -program.scale)])
+        self._is_priced = (base > 0) | (load.sum(axis=1) > 0) | (effect.minimum(0) @ (vertex_of != ABSENT) < 0)
+        effect, self._load, self._base = effect[self._is_priced], load.tocsr()[self._is_priced], base[self._is_priced]
+        is_useful = effect.maximum(0).sum(axis=0) > 0
+        super().__init__(program.scale * effect, circuit, np.where(is_useful, vertex_of, ABSENT))
+        self._costing, self._rates = self._load.T.tocsr(), SoftRates(program.utility, program.weights, 0 * caps, caps)
 
-    def _keep_bound(self, prices: np.ndarray) -> None:
-        bound = self._dual.bound(prices)
-        self._standing.keep(bound=bound if self._has_bounds else None)
-        self._upper = min(self._upper, bound.value, self._standing.bound.value)
+    def start(self, relaxed: Relaxed) -> np.ndarray:
+        cliques = relaxed.clique_prices[: self._cliques.shape[0]]
+        return np.concatenate([relaxed.bound.prices, relaxed.bound.limit_prices, cliques])[self._is_priced]
 
-    def _keep_plan(self, point: Point, gap: float, deadline: float) -> None:
-        """The best plan on the likely part, to about this relative gap."""
-        standing, program = self._standing, self._standing.program
-        part = self._dual.gibbs.likely_part(point.draw, 1 / gap, self._nodes)
-        with suppress(SolverError):  # the part may lack room for what is fixed
-            hull = hull_beside(program.graph, part, standing.mixes)
-            if found := best_within(program, hull, deadline, point.rates, 0.3 * math.sqrt(gap)):
-                standing.keep(found[0])
-                if self._has_bounds:
-                    self._keep_bound(self._dual.prices_of(*found[1:], np.zeros(0)))
+    def _demand(self, prices: np.ndarray, temperature: float) -> Demand:
+        rates, responses, gain = self._rates.at(self._costing @ prices, temperature * self._program.heaviest_loads)
+        return Demand(gain - prices @ self._base, self._base + self._load @ rates, rates, responses)
 
-    def _follow(self, stages: Iterator[Stage], tolerance: float, deadline: float) -> bool:
-        standing, dual = self._standing, self._dual
-        step_seconds, seconds, due = dual.size**3 / 7e10 + len(dual.gibbs.nodes) / 2e7, 0.0, _PATIENCE
-        gap, lacks_plan, tries = _WIDEST_GAP, False, 0
-        for self.point, limit, steps in stages:
-            self._keep_bound(self.point.prices)
-            self._keep_bound(limit)
-            upper, hoped, seconds = self._upper, dual.attainable(self.point), seconds + steps * step_seconds
-            gap = min(max(abs(upper - hoped) / (upper or 1), tolerance), _WIDEST_GAP)
-            lacks_plan = self._has_plans and hoped - standing.lower > max(upper - hoped, tolerance * upper / 3)
-            if lacks_plan and (gap <= 3 * tolerance or seconds > due):
-                self._keep_plan(self.point, gap, deadline)
-                due, lacks_plan = 2 * seconds, False
-                self._nodes += self._nodes // 2 * (gap <= 3 * tolerance)
-                tries += gap <= 3 * tolerance
-            if standing.is_within(tolerance) or (self._has_plans != self._has_bounds and gap <= tolerance):
-                return True
-            if tries >= _MOST_PLANS:
-                break
-        if self.point and lacks_plan:
-            self._keep_plan(self.point, gap, deadline)
-        return False
+    def _add_response(self, point: Point, matrix: np.ndarray) -> None:
+        add_entries(matrix, self._load.multiply(point.temperature * point.demand.detail) @ self._costing)
 
-    def run(self, start: Relaxed, temperature: float, tolerance: float, deadline: float) -> None:
-        """What was cooled too fast to reach the tolerance is begun again, and settled better at each temperature."""
-        prices = self._dual.prices_of(start.bound.prices, start.bound.limit_prices, start.clique_prices)
-        stop = share_of(deadline, 0.8 if self._has_plans else 1.0)
-        for care in _CARES if 0 < self._dual.size <= _MOST_PRICES else ():
-            stages = cool(self._dual, prices, temperature, care, stop)
-            if time.monotonic() > stop or self._follow(stages, tolerance, deadline):
-                return
+    def worth(self, rates: np.ndarray) -> float:
+        return self._program.worth(rates)
+
+    def bound(self, prices: np.ndarray) -> Bound:
+        program, every = self._program, np.zeros(len(self._is_priced))
+        every[self._is_priced] = prices
+        prices, limit_prices, clique_prices = np.split(every, np.cumsum([len(program.base), len(program.room)]))
+        heaviest = self.gibbs.heaviest(program.pricing @ prices - clique_prices @ self._cliques)
+        return program.bound(prices, limit_prices, heaviest + math.fsum(clique_prices))
+
+    def plan(self, point: Point, part: Circuit, gap: float, deadline: float) -> tuple[Plan | None, np.ndarray] | None:
+        hull = hull_beside(self._program.graph, part, self._standing.mixes)
+        found = best_within(self._program, hull, deadline, point.demand.rates, 0.3 * math.sqrt(gap))
+        return (found[0], np.concatenate(found[1:])[self._is_priced]) if found else None
 
 
-def _first_temperature(standing: Standing, relaxed: Relaxed) -> float:
+def _first_temperature(standing: ProgramStanding, relaxed: Relaxed) -> float:
     program = standing.program
     slope = float(np.max(program.weights * program.utility.slope(relaxed.rates) / program.heaviest_loads))
     mean = program.scale * relaxed.bound.heaviest / max(relaxed.flows.sum(), 1e-12)
-    return _FIRST_TEMPERATURE * program.scale * (mean if mean > 0 else 1e-3 * slope or 1.0)
+    return FIRST_TEMPERATURE * program.scale * (mean if mean > 0 else 1e-3 * slope or 1.0)
 
 
-def _solve_on_cores(standing: Standing, relaxed: Relaxed, tolerance: float, deadline: float) -> None:
+def _solve_on_cores(standing: ProgramStanding, relaxed: Relaxed, tolerance: float, deadline: float) -> None:
     program, graph = standing.program, standing.program.graph
     is_used = (relaxed.flows > 1e-9) | (program.pricing @ (program.load.sum(axis=1) > 0) > 0)
     is_used[[link for _, schedules in standing.starts for schedule in schedules for link in schedule]] = True
@@ -105,14 +94,14 @@ def _solve_on_cores(standing: Standing, relaxed: Relaxed, tolerance: float, dead
     aim = _FIRST_AIM
     while core := graph.core(is_inside, share_of(deadline, 0.3)):
         aim = max(aim, tolerance / 2)
-        within_core = SoftDual(program, core.circuit, np.where(is_inside[graph.class_of], graph.class_of, ABSENT))
-        _Descent(standing, within_core, has_bounds=False).run(relaxed, temperature, aim, share_of(deadline, 0.5))
+        inner = _ProgramDual(standing, core.circuit, np.where(is_inside[graph.class_of], graph.class_of, ABSENT))
+        Descent(standing, inner, has_bounds=False).run(inner.start(relaxed), temperature, aim, share_of(deadline, 0.5))
         if standing.is_within(tolerance):
             return
         stand_ins = core.stand_ins(graph.class_weights(program.pricing @ standing.bound.prices)[0])
-        around = SoftDual(program, core.circuit, stand_ins[graph.class_of], graph.cliques @ graph.membership)
-        outer = _Descent(standing, around, has_plans=False)
-        outer.run(relaxed, temperature / 4, aim, deadline)  # the cliques take over much of each link's weight
+        around = _ProgramDual(standing, core.circuit, stand_ins[graph.class_of], graph.cliques @ graph.membership)
+        outer = Descent(standing, around, has_plans=False)
+        outer.run(around.start(relaxed), temperature / 4, aim, deadline)  # the cliques take much of a link's weight
         if not outer.point or standing.is_within(tolerance) or time.monotonic() > deadline:
             return
         outside = np.where(is_inside, 0, graph.membership @ outer.point.draw.shares)
@@ -122,11 +111,9 @@ def _solve_on_cores(standing: Standing, relaxed: Relaxed, tolerance: float, dead
         aim = min(aim / 3, (1 - standing.lower / standing.bound.value) / 10)
 
 
-def solve_by_smoothing(standing: Standing, relaxed: Relaxed, tolerance: float, deadline: float) -> None:
-    program, graph = standing.program, standing.program.graph
-    with one_blas_thread():
-        if graph.circuit:
-            descent = _Descent(standing, SoftDual(program, graph.circuit, graph.class_of))
-            descent.run(relaxed, _first_temperature(standing, relaxed), tolerance, deadline)
-        else:
-            _solve_on_cores(standing, relaxed, tolerance, deadline)
+def solve_by_smoothing(standing: ProgramStanding, relaxed: Relaxed, tolerance: float, deadline: float) -> None:
+    if circuit := standing.program.graph.circuit:
+        dual = _ProgramDual(standing, circuit, standing.program.graph.class_of)
+        Descent(standing, dual).run(dual.start(relaxed), _first_temperature(standing, relaxed), tolerance, deadline)
+    else:
+        _solve_on_cores(standing, relaxed, tolerance, deadline)

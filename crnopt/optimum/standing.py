@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -39,23 +40,31 @@ class Closing:
             self.progress = None
 
 
-class Standing:
-    """`starts` are time-sharings from related programs. Some blend of them is feasible, if any are given."""
+class Valued(Protocol):
+    @property
+    def value(self) -> float: ...
 
-    def __init__(self, program: Program, starts: list[Mix], watch: Watch | None = None) -> None:
-        self.program, self.starts, self._watch = program, starts, watch
-        self.plan: Plan | None = None
-        self.bound = program.bound(np.zeros(len(program.base)), 0 * program.room, 0.0)
+
+P = TypeVar("P", bound=Valued)
+B = TypeVar("B", bound=Valued)
+
+
+class Standing(Generic[P, B]):
+    """A gap is relative to the bound, or to `size` if that is more."""
+
+    def __init__(self, bound: B, watch: Watch | None = None, size: float = 0.0) -> None:
+        self.bound, self._watch, self._size = bound, watch, size
+        self.plan: P | None = None
 
     @property
     def lower(self) -> float:
         return self.plan.value if self.plan else -math.inf
 
     @property
-    def mixes(self) -> list[Mix]:
-        return [*self.starts, *([self.plan.mix] if self.plan else [])]
+    def scale(self) -> float:
+        return max(abs(self.bound.value), self._size)
 
-    def keep(self, plan: Plan | None = None, bound: Bound | None = None) -> None:
+    def keep(self, plan: P | None = None, bound: B | None = None) -> None:
         if plan and plan.value > self.lower:
             self.plan = plan
         if bound and bound.value < self.bound.value:
@@ -64,4 +73,16 @@ class Standing:
             self._watch(self.lower, max(self.bound.value, self.lower))
 
     def is_within(self, tolerance: float) -> bool:
-        return self.bound.value - self.lower <= tolerance * self.bound.value + 1e-13
+        return self.bound.value - self.lower <= tolerance * self.scale + 1e-13 * (not self._size)
+
+
+class ProgramStanding(Standing[Plan, Bound]):
+    """`starts` are time-sharings from related programs. Some blend of them is feasible, if any are given."""
+
+    def __init__(self, program: Program, starts: list[Mix], watch: Watch | None = None) -> None:
+        super().__init__(program.bound(np.zeros(len(program.base)), 0 * program.room, 0.0), watch)
+        self.program, self.starts = program, starts
+
+    @property
+    def mixes(self) -> list[Mix]:
+        return [*self.starts, *([self.plan.mix] if self.plan else [])]

@@ -8,6 +8,7 @@ from scipy import sparse
 from crnopt._jit import inlined, popcount
 
 ONE = np.uint64(1)
+TINY = 12  # vertices; see Sparing
 
 
 def packed(adjacency: sparse.csr_array) -> np.ndarray:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crnopt._jit import inlined, kernel, lowest_bit, popcount
+from crnopt._jit import Sparing, inlined, kernel, lowest_bit, popcount
 from crnopt._stopping import stop_if_asked
-from crnopt.schedules.bitsets import ONE, bit
+from crnopt.schedules.bitsets import ONE, TINY, bit
 
 NOTHING, EMPTY, FIRST_LEAF = 0, 1, 2
 _MIX = np.uint64(0x9E3779B97F4A7C15)
@@ -109,6 +109,7 @@ def _is_split(graph: _Graph, near: int, low: int, high: int, scratch: np.ndarray
     return left != 0
 
 
+@Sparing
 @kernel
 def _expand(
     graph: _Graph,
@@ -150,6 +151,7 @@ def _expand(
     return True
 
 
+@Sparing
 @kernel
 def _add_second_neighbours(rows: np.ndarray, wider: np.ndarray) -> None:
     for v in range(len(rows)):
@@ -162,6 +164,7 @@ def _add_second_neighbours(rows: np.ndarray, wider: np.ndarray) -> None:
                     wider[v, other] |= rows[u, other]
 
 
+@Sparing
 @kernel
 def _fill_heights(children: np.ndarray, smallest_first: np.ndarray, heights: np.ndarray) -> None:
     for node in smallest_first:
@@ -171,7 +174,7 @@ def _fill_heights(children: np.ndarray, smallest_first: np.ndarray, heights: np.
 def _graph_of(rows: np.ndarray) -> _Graph:
     (size, words), (owners, used) = rows.shape, np.nonzero(rows)
     near = np.vstack([rows, rows, np.full((1, words), ~np.uint64(0)), np.zeros((1, words), np.uint64)])
-    _add_second_neighbours(rows, near[size:])
+    _add_second_neighbours(size <= TINY, rows, near[size:])
     starts = np.searchsorted(owners, np.arange(size + 1))
     return _Graph(rows, starts.astype(np.uint32), used.astype(np.uint32), rows[owners, used], near)
 
@@ -192,14 +195,14 @@ def build_nodes(adjacent: np.ndarray, order: np.ndarray, budget: int, deadline: 
         if (
             tally[_WORK] > _MOST_WORK
             or time.monotonic() > deadline
-            or not _expand(graph, table, sets, arena, children, scratch, tally)
+            or not _expand(size <= TINY, graph, table, sets, arena, children, scratch, tally)
         ):
             return None
     count = int(tally[_COUNT])
     children = children[:count]
     # Nodes of one height do not wait for each other, which lets the processor overlap them.
     heights = np.zeros(count + 1, np.int32)  # the last entry is that of the empty set, numbered -1
-    _fill_heights(children, np.argsort(sets[:count, _SIZE].astype(np.uint16), kind="stable"), heights)
+    _fill_heights(size <= TINY, children, np.argsort(sets[:count, _SIZE].astype(np.uint16), kind="stable"), heights)
     by_height = np.argsort(heights[:-1].astype(np.uint16), kind="stable")
     index = np.full(count + 1, EMPTY, np.uint32)
     index[by_height] = FIRST_LEAF + size + np.arange(count)

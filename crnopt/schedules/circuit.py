@@ -15,9 +15,9 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from crnopt._jit import inlined, kernel
+from crnopt._jit import Sparing, inlined, kernel
 from crnopt._stopping import stop_if_asked
-from crnopt.schedules.bitsets import packed
+from crnopt.schedules.bitsets import TINY, packed
 from crnopt.schedules.builder import EMPTY, FIRST_LEAF, NOTHING, build_nodes
 from crnopt.schedules.orders import estimated_size, min_fill_order, sweep_orders
 
@@ -64,6 +64,7 @@ def walk_back(nodes: np.ndarray, values: np.ndarray, chosen: np.ndarray) -> int:
             return count
 
 
+@Sparing
 @kernel
 def heaviest_set(nodes: np.ndarray, values: np.ndarray, chosen: np.ndarray) -> int:
     weigh_nodes(nodes, values)
@@ -125,7 +126,7 @@ class Circuit:
     def heaviest(self, weights: np.ndarray) -> np.ndarray:
         values, chosen = self.workspace()
         values[FIRST_LEAF : self.first_node] = weights
-        return chosen[: heaviest_set(self.nodes, values, chosen)]
+        return chosen[: heaviest_set(self.vertices <= TINY, self.nodes, values, chosen)]
 
     def count(self, ways: list[int]) -> int:
         """The number of independent sets, the empty one included, when vertex v can be had in ways[v] ways."""

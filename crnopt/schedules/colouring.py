@@ -3,7 +3,11 @@
 import numpy as np
 from scipy import sparse
 
+from crnopt._stopping import stop_if_asked
+from crnopt.schedules.graph import ConflictGraph
+
 _TRACE = 1e-13  # of a slot
+_MOST_LINKS = 12_000  # the memory grows with their square
 
 
 def _tightest_first(adjacency: sparse.csr_array, times: np.ndarray) -> np.ndarray:
@@ -37,12 +41,17 @@ def _first_fit(adjacency: sparse.csr_array, times: np.ndarray, order: np.ndarray
     return lengths[:count], sending[:count], is_late
 
 
-def colour(adjacency: sparse.csr_array, times: np.ndarray, tries: int) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Shares that sum to 1, and their schedules. They give every link the same part of its time, and at best all."""
-    links = np.flatnonzero(times > 10 * _TRACE)
-    adjacency, times = adjacency[links][:, links], times[links]
+def colouring_of(graph: ConflictGraph, times: np.ndarray, tries: int = 1) -> tuple[np.ndarray, list[np.ndarray]] | None:
+    """Shares that sum to 1, and their schedules. They give every link the same part of its time, and at best all.
+
+    None where interference adds up, or too many links ask.
+    """
+    if graph.harm.size or not 0 < len(links := np.flatnonzero(times > 10 * _TRACE)) <= _MOST_LINKS:
+        return None
+    adjacency, times = graph.adjacency[links][:, links], times[links]
     order, best = _tightest_first(adjacency, times), None
     for _ in range(tries):
+        stop_if_asked()
         lengths, sending, is_late = _first_fit(adjacency, times, order)
         best = (lengths, sending) if best is None or lengths.sum() < best[0].sum() else best
         if lengths.sum() < 1 + 1e-9:

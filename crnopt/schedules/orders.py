@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from crnopt._jit import compiled, inlined, lowest_bit
-from crnopt.schedules.bitsets import ONE, bit, count_common
+from crnopt._jit import Sparing, compiled, inlined, lowest_bit
+from crnopt.schedules.bitsets import ONE, TINY, bit, count_common
 
 _CORNERS = 4
 _SMOOTHING_STEPS = (3, 20)
@@ -26,6 +26,7 @@ def _list_members(row: np.ndarray, out: np.ndarray) -> int:
     return count
 
 
+@Sparing
 @compiled
 def _eliminate(adjacent: np.ndarray, keep: np.ndarray, tilt: np.ndarray, order: np.ndarray, widest: int) -> bool:
     """Fill `order` from its end by min-fill elimination of `adjacent`, leaving in each row its neighbours at its turn.
@@ -99,7 +100,7 @@ def min_fill_order(rows: np.ndarray, seed: int) -> np.ndarray | None:
     order = np.empty(size, np.int64)
     keep, tilt = (random.uniform(1, 1.5, size), random.uniform(0, 2, size)) if seed else (np.ones(size), np.zeros(size))
     filled = rows.copy()
-    return _depth_first(order, filled) if _eliminate(filled, keep, tilt, order, 700) else None
+    return _depth_first(order, filled) if _eliminate(size <= TINY, filled, keep, tilt, order, 700) else None
 
 
 def _distances(adjacency: sparse.csr_array, start: int) -> np.ndarray:

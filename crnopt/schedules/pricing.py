@@ -30,7 +30,7 @@ def focused(circuit: Circuit, weights: np.ndarray, size: int) -> Circuit:
     """The part of about `size` nodes that holds the sets heaviest under `weights`. All its sets are the circuit's."""
     (values, chosen), first = circuit.workspace(), circuit.first_node
     values[FIRST_LEAF:first] = weights
-    heaviest_set(circuit.nodes, values, chosen)
+    heaviest_set(False, circuit.nodes, values, chosen)
     losses = np.append(np.full(len(values) - 1, math.inf), 0.0)
     _add_losses(circuit.nodes, values, losses)
     kept = losses <= np.partition(losses[first:], size)[size]

@@ -1,9 +1,10 @@
-"""On a first run, compile the drift check on a second core while the first compiles the slot loop."""
+"""On a first run, compile the slot loop on a second core while the first compiles the drift check."""
 
+import gc
+import os
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,10 +12,16 @@ from crnopt._jit import CACHE_FOLDER
 from crnopt.models.interface import model_of
 from crnopt.scenario.loading import load
 from crnopt.simulation.driving import cores
+from crnopt.verbs.simulate import simulate
+
+_LONGEST_WAIT = 20.0
 
 
-@contextmanager
-def compiling_ahead(model: str) -> Iterator[None]:
+def _example(model: str) -> str:
+    return f"example:line-{model}"
+
+
+def compile_ahead(model: str) -> None:
     """The helper only fills the cache. If it is late or fails, this process compiles for itself as usual."""
     if (
         cores() < 2
@@ -22,16 +29,19 @@ def compiling_ahead(model: str) -> Iterator[None]:
         or any(CACHE_FOLDER.glob(f"*/drift.inspect.*.{model}.*.nbi"))
         or any(CACHE_FOLDER.glob(f"{model}_*/proof.inspect-*.nbi"))
     ):
-        yield
         return
     quiet, words = subprocess.DEVNULL, [sys.executable, "-P", "-m", __name__, model]
     with subprocess.Popen(words, stdin=quiet, stdout=quiet, stderr=quiet) as helper:
         try:
-            yield
+            judge = model_of(load(_example(model)), "enumeration").judge("exact")
+            judge.inspector(judge.system)(np.zeros((1, judge.system.layout.width)))
+            with suppress(subprocess.TimeoutExpired):
+                helper.wait(_LONGEST_WAIT)
         finally:
             helper.kill()
 
 
 if __name__ == "__main__":
-    judge = model_of(load(f"example:line-{sys.argv[1]}"), "enumeration").judge("exact")
-    judge.inspector(judge.system)(np.zeros((1, judge.system.layout.width)))
+    gc.disable()  # compiling makes millions of objects and little garbage
+    simulate(_example(sys.argv[1]), 1)
+    os._exit(0)  # at once, for the other process waits

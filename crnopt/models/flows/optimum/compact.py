@@ -6,10 +6,13 @@ import time
 import numpy as np
 from scipy import sparse
 
-from crnopt.models.flows.optimum.master import Master, Solved
-from crnopt.models.flows.optimum.problem import Bound, Plan, Task
+from crnopt._deadlines import GRACE_SECONDS, share_of
+from crnopt.models.flows.optimum.master import Master, Offer, Solved
+from crnopt.models.flows.optimum.problem import Plan, Task
 from crnopt.models.flows.optimum.states import Picker, Sharing, States, weights_in
 from crnopt.optimum.compact import Hull, hull_of, link_schedules
+from crnopt.optimum.standing import Standing
+from crnopt.schedules.colouring import colouring_of
 
 _SMALL = 1500  # nodes and uses, over all states: the program takes about a second
 _THIN = 6  # nodes for each class: up to this one copy beats column generation, however long the network
@@ -41,30 +44,66 @@ def _sharing(states: States, hull: Hull, times: np.ndarray, mixes: np.ndarray) -
     return sharing
 
 
-def solve_compactly(task: Task, states: States, tolerance: float, deadline: float) -> tuple[Plan, Bound] | None:
-    graph, hull, count = states.graph, hull_of(states.graph), len(states.odds)
-    each, supply = sparse.eye_array(count), np.tile(hull.supply, count)
-    lower, upper = np.full(count * graph.classes, -math.inf), np.zeros(count * graph.classes)
-    master, times = Master(task, np.append(lower, supply), np.append(upper, supply)), states.speeds.size
-    taken = sparse.vstack([sparse.kron(each, graph.membership), sparse.csr_array((len(supply), times))])
-    caps = np.where(states.speeds > 0, math.inf, 0).ravel()
-    master.serve(service_of_times(states), taken, np.repeat(states.odds, len(graph.links)), caps)
-    given = sparse.vstack([sparse.kron(each, -hull.service), sparse.kron(each, hull.balance)])
-    columns = given.shape[1]
-    master.serve(sparse.csr_array((states.links, columns)), given, np.zeros(columns), np.full(columns, math.inf))
-    master.add_first_routes()
-    if not (solved := master.converge(tolerance / 100 if tolerance < 1e-3 else tolerance / 2, deadline)):
-        return None
-    heaviest = states.odds @ Picker(graph).heaviest(weights_in(states.speeds, solved.prices, task.problem.penalty))[1]
-    sharing = _sharing(states, hull, solved.given[:times], solved.given[times:])
-    return task.plan(solved.rates, solved.routing, sharing), task.bound(solved.prices, float(heaviest))
+class Compact:
+    """`guess` is at the best rates, and off by about `error` times their sizes."""
+
+    def __init__(
+        self, task: Task, states: States, hull: Hull, guess: np.ndarray | None = None, error: float | None = None
+    ) -> None:
+        self._task, self._states, self._hull, graph, count = task, states, hull, states.graph, len(states.odds)
+        each, supply = sparse.eye_array(count), np.tile(hull.supply, count)
+        lower, upper = np.full(count * graph.classes, -math.inf), np.zeros(count * graph.classes)
+        self.master = master = Master(task, np.append(lower, supply), np.append(upper, supply), guess, error)
+        self._roots, caps = len(lower) + np.flatnonzero(supply), np.where(states.speeds > 0, math.inf, 0).ravel()
+        taken, active = sparse.kron(each, graph.membership), np.repeat(states.odds, len(graph.links))
+        master.serve(service_of_times(states), taken, active, caps)
+        given = sparse.vstack([sparse.kron(each, -hull.service), sparse.kron(each, hull.balance)])
+        columns = given.shape[1]
+        master.serve(sparse.csr_array((states.links, columns)), given, np.zeros(columns), np.full(columns, math.inf))
+        master.add_first_routes()
+
+    def offer_anchor(self) -> None:
+        """So that what is fixed can be carried, whatever the hull lacks."""
+        if anchor := self._task.anchor:
+            self.master.add_offers({"anchor": Offer(anchor.sharing, self._roots)})
+
+    def plan(self, solved: Solved) -> Plan:
+        sharing = _sharing(self._states, self._hull, *np.split(solved.given, [self._states.speeds.size]))
+        return self._task.plan(solved.rates, solved.routing, sharing + solved.sharing)
 
 
-def relax_to_cliques(task: Task, states: States, tolerance: float, deadline: float) -> Solved | None:
+def solve_compactly(standing: Standing, task: Task, states: States, tolerance: float, deadline: float) -> None:
+    compact, picker = Compact(task, states, hull_of(states.graph)), Picker(states.graph)
+
+    def keep_bound(solved: Solved) -> None:
+        heaviest = states.odds @ picker.heaviest(weights_in(states.speeds, solved.prices, task.problem.penalty))[1]
+        standing.keep(bound=task.bound(solved.prices, float(heaviest)))
+
+    aim, is_long = tolerance / 100 if tolerance < 1e-3 else tolerance / 2, compact.master.model.columns > 10 * _SMALL
+    if solved := compact.master.converge(aim, deadline, keep_bound if is_long else None):
+        keep_bound(solved)
+        standing.keep(compact.plan(solved))
+
+
+def _coloured(states: States, service: np.ndarray) -> Sharing:
+    """Schedules that give each use the same part of this service. With several states, none."""
+    if len(states.odds) > 1 or not (mix := colouring_of(states.graph, service / np.maximum(states.speeds[0], 1e-300))):
+        return []
+    every = np.arange(len(service))
+    return [
+        (share, states.policy(np.zeros(1, int), np.isin(every, uses)[None])) for share, uses in zip(*mix, strict=True)
+    ]
+
+
+def relax_to_cliques(
+    standing: Standing, task: Task, states: States, tolerance: float, deadline: float
+) -> Solved | None:
     """What would be best if only cliques, and each use's mean speed, constrained the links."""
     graph, uses = states.graph, len(states.graph.links)
     master = Master(task, np.full(graph.cliques.shape[0], -math.inf), np.ones(graph.cliques.shape[0]))
     service = sparse.kron(sparse.eye_array(states.links), np.ones((1, uses // states.links)))
     master.serve(service, graph.cliques @ graph.membership, np.ones(uses), states.odds @ states.speeds)
     master.add_first_routes()
-    return master.converge(max(tolerance, 1e-3), deadline)
+    if relaxed := master.converge(max(tolerance, 1e-3), share_of(deadline, 0.4) + GRACE_SECONDS / 2):
+        standing.keep(task.plan(relaxed.rates, relaxed.routing, _coloured(states, relaxed.given)))
+    return relaxed

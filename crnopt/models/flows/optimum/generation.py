@@ -14,11 +14,11 @@ from scipy import sparse
 
 from crnopt._deadlines import share_of
 from crnopt._errors import SolverError
-from crnopt.models.flows.optimum.compact import relax_to_cliques
 from crnopt.models.flows.optimum.master import Master, Offer, Solved
-from crnopt.models.flows.optimum.problem import Answer, Bound, Plan, Task
+from crnopt.models.flows.optimum.problem import Bound, Task
 from crnopt.models.flows.optimum.routes import Ways
 from crnopt.models.flows.optimum.states import Picker, States, service_in, weights_in
+from crnopt.optimum.standing import Standing
 
 _GROUPS = 24
 _FIRST_BOX = 0.05  # as a share of the highest price
@@ -26,13 +26,13 @@ _HERDED = 1500  # columns, at most, between two solves
 _HERDING_WORK = 3e7
 _EFFORT = 60  # of a local search that stands in for the exact one
 _STALLED_ROUNDS = 150
-_GRACE_SECONDS = 2.0
 
 
 class _Generation:
-    """`centre` has the best prices known, and `bound` the best that are proven."""
+    """`centre` has the best prices known, and `standing` the best that are proven."""
 
-    def __init__(self, task: Task, states: States, relaxed: Solved, deadline: float) -> None:
+    def __init__(self, standing: Standing, task: Task, states: States, relaxed: Solved, deadline: float) -> None:
+        self.standing = standing
         self.task, self.states, self.deadline, links = task, states, deadline, states.links
         self.picker, self.penalty = Picker(states.graph), task.problem.penalty
         self.groups = np.array_split(np.arange(len(states.odds)), min(len(states.odds), _GROUPS))
@@ -46,7 +46,6 @@ class _Generation:
         self.master.add_routes([route for _, route in relaxed.routing])
         if task.anchor:
             self.master.add_offers({"anchor": Offer(task.anchor.sharing, np.arange(count))})
-        self.plan, self.bound = task.plan(relaxed.rates, relaxed.routing, []), task.without_prices()
         self.centre = self.price(relaxed.prices, not self.picker.is_slow)[0]
         self.box = _FIRST_BOX * max(float(self.centre.prices.max()), 1e-3 * task.unit)
 
@@ -71,7 +70,7 @@ class _Generation:
             heaviest = (weights * chosen).sum(axis=1)
         self.offer([chosen])
         bound = self.task.bound(prices, max(float(self.states.odds @ heaviest), least), ways)
-        self.bound = bound if is_exact and bound.value < self.bound.value else self.bound
+        self.standing.keep(bound=bound if is_exact else None)
         return bound, ways
 
     def herd(self, solved: Solved, gap: float) -> np.ndarray:
@@ -92,14 +91,13 @@ class _Generation:
         return total / len(choices)
 
     def is_within(self, bound: Bound, tolerance: float) -> bool:
-        return Answer(self.plan, bound, "", self.task.size).is_within(tolerance)
+        return bound.value - self.standing.lower <= tolerance * max(abs(bound.value), self.task.size)
 
     def keep(self, bound: Bound) -> None:
         self.centre = bound if bound.value < self.centre.value else self.centre
 
     def keep_plan(self, solved: Solved) -> None:
-        plan = self.task.plan(solved.rates, solved.routing, solved.sharing)
-        self.plan = plan if plan.value >= self.plan.value else self.plan
+        self.standing.keep(self.task.plan(solved.rates, solved.routing, solved.sharing))
 
     def run(self, solved: Solved, tolerance: float) -> None:
         task, master, links, is_exact = self.task, self.master, self.states.links, not self.picker.is_slow
@@ -122,7 +120,7 @@ class _Generation:
             enough = tolerance * max(abs(self.centre.value), task.size)
             if not is_exact and (self.is_within(self.centre, tolerance) or self.centre.value < modelled - enough):
                 self.centre = self.price(self.centre.prices, True)[0]
-            if self.is_within(self.bound, tolerance):
+            if self.standing.is_within(tolerance):
                 return
             own_gap, hoped = own.value - modelled, self.centre.value - modelled
             gap = min(max(own_gap, hoped, enough / 10), max(4 * hoped, enough), self.centre.heaviest + task.unit)
@@ -143,11 +141,7 @@ class _Generation:
         self.price(self.centre.prices, True)
 
 
-def solve_by_generation(task: Task, states: States, tolerance: float, deadline: float) -> tuple[Plan, Bound] | None:
-    """The best plan and bound by the deadline."""
-    relaxed = relax_to_cliques(task, states, tolerance, max(share_of(deadline, 0.4), time.monotonic() + _GRACE_SECONDS))
-    if relaxed is None:
-        return None
-    generation = _Generation(task, states, relaxed, deadline)
-    generation.run(relaxed, tolerance)
-    return generation.plan, generation.bound
+def solve_by_generation(
+    standing: Standing, task: Task, states: States, relaxed: Solved, tolerance: float, deadline: float
+) -> None:
+    _Generation(standing, task, states, relaxed, deadline).run(relaxed, tolerance)

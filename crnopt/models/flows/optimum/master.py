@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +41,14 @@ class Master:
     Its columns are pieces of the variables, then any that `serve` adds, and then routes and offers as they come.
     """
 
-    def __init__(self, task: Task, lower: np.ndarray, upper: np.ndarray, guess: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        task: Task,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        guess: np.ndarray | None = None,
+        error: float | None = None,
+    ) -> None:
         self.task, problem = task, task.problem
         self._count, self.links, self._further = len(problem.base), len(task.router.peaks), len(lower)
         shared = np.append(-problem.fixed / task.amounts, np.zeros(self.links))
@@ -50,7 +58,12 @@ class Master:
             (
                 own,
                 BrokenLines(
-                    utility, task.caps[own], None if guess is None else guess[own], problem.floors[own], task.sizes[own]
+                    utility,
+                    task.caps[own],
+                    None if guess is None else guess[own],
+                    problem.floors[own],
+                    task.sizes[own],
+                    error,
                 ),
             )
             for utility, own in problem.groups.items()
@@ -163,13 +176,25 @@ class Master:
             self._found, self._keys = [self._found[place] for place in kept], [self._keys[place] for place in kept]
             self._known = set(self._keys)
 
-    def converge(self, tolerance: float, deadline: float) -> Solved | None:
+    def settle(self, finest: float, deadline: float) -> Solved | None:
+        """Solve with the routes that it has, and ever finer pieces."""
+        solved = None
+        for _ in range(_MOST_ROUNDS):
+            if not (latest := self.solve(deadline)) or not self.refine((solved := latest).rates, finest):
+                break
+        return solved
+
+    def converge(
+        self, tolerance: float, deadline: float, seen: Callable[[Solved], None] | None = None
+    ) -> Solved | None:
         """Solve with ever better routes and finer pieces, until they could gain less than this share."""
         task, solved = self.task, None
         for _ in range(_MOST_ROUNDS):
             if (solved and time.monotonic() > deadline) or not (latest := self.solve(deadline)):
                 break
             solved, size = latest, max(abs(task.problem.worth(latest.rates)), task.unit * bool(task.problem.penalty))
+            if seen:
+                seen(solved)
             gain = self.add_cheaper_routes(task.router.ways(solved.prices), solved.rates)
             if not self.refine(solved.rates, max(tolerance, 1e-7)) and gain <= tolerance * min(
                 size, len(task.amounts) * task.unit

@@ -1,6 +1,8 @@
 """A scenario's problems, each solved once: exactly where the channel states can be listed, and else by sampling."""
 
 import math
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,15 +11,17 @@ from scipy import sparse
 from crnopt._deadlines import share_of
 from crnopt._errors import InputError, LimitError, SolverError
 from crnopt.models.flows.instance import Instance
-from crnopt.models.flows.optimum.compact import fits, solve_compactly
+from crnopt.models.flows.optimum.compact import fits, relax_to_cliques, solve_compactly
 from crnopt.models.flows.optimum.generation import solve_by_generation
-from crnopt.models.flows.optimum.problem import Answer, Plan, Problem, Task
+from crnopt.models.flows.optimum.problem import Answer, Bound, Plan, Problem, Task
 from crnopt.models.flows.optimum.routes import Router
 from crnopt.models.flows.optimum.sampling import CONFIDENCE, Sampler
+from crnopt.models.flows.optimum.smoothing import solve_by_smoothing, suits
 from crnopt.models.flows.optimum.states import States
 from crnopt.optimum.answer import TOLERANCE
 from crnopt.optimum.program import FEASIBILITY
 from crnopt.optimum.solver import Solver
+from crnopt.optimum.standing import Standing, Watch
 
 ROUGH = 0.25  # the tolerance of a problem whose value only has to be about right
 _TRIAL = 0.003  # and that of one on a sample
@@ -37,35 +41,44 @@ class Optimizer:
                 f"the solver 'flow' needs a circuit or a list of schedules, and the method is {graph.method}"
             )
         self.instance, self._solver, self.router = instance, solver, Router(queues, channel.peak_rates)
+        self.closing = solver.closing
         self._sampler = None if channel.is_listed else Sampler(graph, channel)
         self.states = self._sampler.trial if self._sampler else States(graph, *channel.listed(), channel.peak_rates)
         self.confidence = CONFIDENCE if self._sampler else None
         self._identity = [channel.odds, channel.rates, channel.availability, channel.busy, queues.entry]
         self._identity += [queues.flow_of, queues.hop_link, queues.sender, queues.receiver]
 
-    def _listed(self, problem: Problem, anchor: Plan | None, tolerance: float, deadline: float) -> Answer:
-        states, name = self.states, self._solver.name
+    def _solvers(self, task: Task, tolerance: float, deadline: float) -> list[str]:
+        """Each mends what those before left inexact."""
+        first, can_smooth = self._solver.name, suits(task, self.states)
+        if first == "auto":
+            first = "flow" if fits(self.states, deadline) else "smoothing" if tolerance < _TRIAL else "generation"
+        return list(dict.fromkeys([first, "generation"] if first != "smoothing" or can_smooth else ["generation"]))
+
+    def _listed(
+        self, problem: Problem, anchor: Plan | None, tolerance: float, deadline: float, watch: Watch | None = None
+    ) -> Answer:
+        states, used = self.states, list[str]()
         speeds = states.odds @ states.speeds.reshape(len(states.odds), states.links, -1).max(axis=2)
         task = Task(problem, self.router, states.alone, speeds, anchor)
-        first = name if name != "auto" else "flow" if fits(states, deadline) else "generation"
-        answer = Answer(task.plan(problem.floors + task.sizes, [], []), task.without_prices(), first, task.size)
-        for attempt in dict.fromkeys([first, "generation"]):  # generation mends what the other left inexact
-            try:
-                found = (solve_compactly if attempt == "flow" else solve_by_generation)(
-                    task, states, tolerance / 2, deadline
-                )
-            except SolverError:
-                if attempt == "generation":
-                    raise
-                continue
-            if found:
-                plan, bound = (
-                    max(found[0], answer.plan, key=lambda each: each.value),
-                    min(found[1], answer.bound, key=lambda each: each.value),
-                )
-                answer = Answer(plan, bound, attempt if attempt == first else f"{first}, then {attempt}", task.size)
-            if answer.is_within(tolerance):
-                break
+        standing = Standing[Plan, Bound](task.without_prices(), watch, task.size)
+        standing.keep(first := task.plan(problem.floors + task.sizes, [], []))
+
+        def attempt() -> None:
+            relaxed = None
+            for solver in self._solvers(task, tolerance, deadline):
+                used.append(solver)
+                with suppress(*[SolverError] * (solver != "generation")):
+                    if solver == "flow":
+                        solve_compactly(standing, task, states, tolerance / 2, deadline)
+                    elif relaxed := relaxed or relax_to_cliques(standing, task, states, tolerance, deadline):
+                        solve = solve_by_smoothing if solver == "smoothing" else solve_by_generation
+                        solve(standing, task, states, relaxed, tolerance / 2, deadline)
+                if standing.is_within(tolerance) or time.monotonic() > deadline:
+                    return
+
+        states.graph.attempt(attempt, deadline)
+        answer = Answer(standing.plan or first, standing.bound, ", then ".join(used) or "first routes", task.size)
         if answer.lower - answer.bound.value > 1e-7 * max(task.unit, abs(answer.lower)) or not states.is_feasible(
             answer.plan.sharing
         ):
@@ -83,7 +96,9 @@ class Optimizer:
         trial = self._listed(tried, tried_anchor, max(tolerance, _TRIAL), share_of(deadline, 0.4))
         return sampler.confirm(Task(problem, self.router, sampler.alone, sampler.speeds, anchor), trial, deadline)
 
-    def solve(self, problem: Problem, tolerance: float = TOLERANCE, is_aside: bool = False) -> Answer:
+    def solve(
+        self, problem: Problem, tolerance: float = TOLERANCE, is_aside: bool = False, watch: Watch | None = None
+    ) -> Answer:
         """What is fixed must have room; see `room_for`. The bounds meet unless time ran out or states are sampled.
 
         If it `is_aside`, any lower bound will do at a pinch, and it gets less of the time.
@@ -96,7 +111,7 @@ class Optimizer:
             deadline = share_of(self._solver.deadline, 0.4 if is_aside else 0.9)
             if self._sampler:
                 return self._sampled(self._sampler, problem, anchor, tolerance, deadline)
-            return self._listed(problem, anchor, tolerance, deadline)
+            return self._listed(problem, anchor, tolerance, deadline, watch)
 
         def is_final(found: Answer) -> bool:
             return self._solver.deadline == math.inf if self._sampler else found.is_within(tolerance)
@@ -107,11 +122,12 @@ class Optimizer:
             raise SolverError(f"the solver stalled between {found.lower:.9g} and {found.upper:.9g}")
         return found
 
-    def along(self, direction: np.ndarray, tolerance: float = TOLERANCE) -> Answer:
+    def along(self, direction: np.ndarray, tolerance: float = TOLERANCE, watch: Watch | None = None) -> Answer:
         """For the largest multiple of these rates that can be carried."""
         size = float(direction.max())
         shape = np.array([float(f"{each:.14g}") for each in direction / size])  # so that multiples share one answer
-        return self.solve(Problem.along(0 * shape, shape), tolerance, tolerance > TOLERANCE).times(1 / size)
+        scaled = watch and (lambda lower, upper: watch(lower / size, upper / size))
+        return self.solve(Problem.along(0 * shape, shape), tolerance, tolerance > TOLERANCE, scaled).times(1 / size)
 
     def room_for(self, rates: np.ndarray) -> Answer:
         """`along`, solved as far as it takes to tell whether the rates can be carried; see `has_room`."""
@@ -126,15 +142,15 @@ class Optimizer:
             raise LimitError(f"the channel states are sampled, which leaves it open whether there is room: {between}")
         raise SolverError(f"too close to tell: {between}") if answer.met else LimitError(f"time ran out: {between}")
 
-    def least_power(self, demands: np.ndarray) -> Answer:
+    def least_power(self, demands: np.ndarray, watch: Watch | None = None) -> Answer:
         none = np.zeros(0)
-        return self.solve(Problem(demands, sparse.csr_array((len(demands), 0)), none, none, (), 1.0))
+        return self.solve(Problem(demands, sparse.csr_array((len(demands), 0)), none, none, (), 1.0), watch=watch)
 
-    def most_utility(self, caps: np.ndarray) -> Answer:
+    def most_utility(self, caps: np.ndarray, watch: Watch | None = None) -> Answer:
         flows = self.instance.flows
         floors, utilities = np.array([flow.min_rate for flow in flows]), tuple(flow.utility for flow in flows)
         load = sparse.eye_array(len(flows), format="csr")
-        return self.solve(Problem(0 * floors, load, floors, np.maximum(caps, floors), utilities))
+        return self.solve(Problem(0 * floors, load, floors, np.maximum(caps, floors), utilities), watch=watch)
 
 
 def has_room(answer: Answer) -> bool:

@@ -1,0 +1,78 @@
+"""Closing in on an optimum: bounds from a soft dual as it cools, and plans from the part of the circuit in use."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from crnopt._deadlines import share_of
+from crnopt._errors import SolverError
+from crnopt.optimum.cooling import Stage, cool, one_blas_thread
+from crnopt.optimum.dual import Point, SoftDual
+from crnopt.optimum.standing import Standing
+
+FIRST_TEMPERATURE = 0.1  # of the mean weight of a link that sends
+MOST_PRICES = 8000  # their matrix takes half a gigabyte
+_LEAST_NODES = 5000  # that a plan may be sought on
+_PATIENCE = 3.0  # seconds of work, as counted, before a first plan is made only to show progress
+_CARES, _MOST_PLANS, _WIDEST_GAP = (1.0, 30.0), 5, 1e-2
+
+
+class Descent:
+    """If it `has_plans`, the circuit's sets are schedules. If it `has_bounds`, no schedule is missing from them.
+
+    With only one of the two, it ends when the dual's own bounds are within the tolerance.
+    """
+
+    def __init__(self, standing: Standing, dual: SoftDual, has_plans: bool = True, has_bounds: bool = True) -> None:
+        self._standing, self._dual, self._has_plans, self._has_bounds = standing, dual, has_plans, has_bounds
+        self._upper, self._nodes = math.inf, max(_LEAST_NODES, 3 * dual.size)
+        self.point: Point | None = None
+
+    def _keep_bound(self, prices: np.ndarray) -> None:
+        bound = self._dual.bound(np.maximum(prices, 0))
+        self._standing.keep(bound=bound if self._has_bounds else None)
+        self._upper = min(self._upper, bound.value, self._standing.bound.value)
+
+    def _keep_plan(self, point: Point, gap: float, deadline: float) -> None:
+        part = self._dual.gibbs.likely_part(point.draw, 1 / gap, self._nodes)
+        with suppress(SolverError):  # the part may lack room for what is fixed
+            if found := self._dual.plan(point, part, gap, deadline):
+                self._standing.keep(found[0])
+                if self._has_bounds:
+                    self._keep_bound(found[1])
+
+    def _follow(self, stages: Iterator[Stage], tolerance: float, deadline: float) -> bool:
+        standing, dual = self._standing, self._dual
+        step_seconds, seconds, due = dual.size**3 / 7e10 + len(dual.gibbs.nodes) / 2e7, 0.0, _PATIENCE
+        gap, lacks_plan, tries = _WIDEST_GAP, False, 0
+        for point, limit, steps in stages:
+            self.point, seconds = point, seconds + steps * step_seconds
+            self._keep_bound(point.prices)
+            self._keep_bound(limit)
+            hoped, scale = dual.attainable(point), standing.scale or 1.0
+            gap = min(max(abs(self._upper - hoped) / scale, tolerance), _WIDEST_GAP)
+            is_near = gap <= 3 * tolerance
+            lacks_plan = self._has_plans and hoped - standing.lower > max(self._upper - hoped, tolerance * scale / 3)
+            if lacks_plan and (is_near or seconds > due):
+                self._keep_plan(point, gap, deadline)
+                due, lacks_plan, tries = 2 * seconds, False, tries + is_near
+                self._nodes += self._nodes // 2 * is_near
+            if standing.is_within(tolerance) or (self._has_plans != self._has_bounds and gap <= tolerance):
+                return True
+            if tries >= _MOST_PLANS:
+                break
+        if self.point and lacks_plan:
+            self._keep_plan(self.point, gap, deadline)
+        return False
+
+    def run(self, prices: np.ndarray, temperature: float, tolerance: float, deadline: float) -> None:
+        """What was cooled too fast to reach the tolerance is begun again, with more care."""
+        stop = share_of(deadline, 0.8 if self._has_plans else 1.0)
+        with one_blas_thread():
+            for care in _CARES if 0 < self._dual.size <= MOST_PRICES else ():
+                stages = cool(self._dual, prices, temperature, care, stop)
+                if time.monotonic() > stop or self._follow(stages, tolerance, deadline):
+                    return
