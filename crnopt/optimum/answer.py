@@ -20,6 +20,7 @@ from crnopt.schedules.graph import ConflictGraph
 
 TOLERANCE = 1e-6  # the bounds have met when they are this close, relatively
 SOLVERS = ("auto", "flow", "smoothing", "generation", "cvxpy")
+ROUGHLY = "cliques and a colouring"  # what an answer is from if no solver had to begin, or none could
 _SMALL_CIRCUIT = 3000  # nodes: its flow LP takes about a second
 _MANY_CLASSES = 100  # with more, rough bounds come before the circuit is waited for
 _THIN_CIRCUIT = 20  # nodes for each class: up to this the flow LP beats column generation, however long the network
@@ -102,7 +103,7 @@ class _Attempts:
     def answer(self) -> Answer | None:
         program, plan = self.standing.program, self.standing.plan
         scale_of_value = float(np.max(program.weights * program.utility(np.minimum(program.caps, 1))))
-        used = ", then ".join(self.used) or "cliques and a colouring"
+        used = ", then ".join(self.used) or ROUGHLY
         return Answer(plan, self.standing.bound, used, scale_of_value, self.tolerance) if plan else None
 
 

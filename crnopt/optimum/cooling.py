@@ -16,6 +16,7 @@ from crnopt.optimum.dual import Point, SoftDual
 
 _RADIUS = 3.0
 _MOST_STEPS, _MOST_STAGES = 30, 32
+_FEWEST_NODES, _MOST_NODES = 6000, 40_000  # that the curvature is estimated on
 _HOPELESS = 30.0
 
 
@@ -51,10 +52,10 @@ class Stage(NamedTuple):
     steps: int
 
 
-def _step(dual: SoftDual, point: Point, radius: float) -> tuple[Point, float, float]:
+def _step(dual: SoftDual, point: Point, radius: float, nodes: int) -> tuple[Point, float, float]:
     """The next point, the part of Newton's step that led there, and what the whole step promised, in temperatures."""
     try:
-        factors = linalg.cho_factor(dual.curvature(point, radius).T, overwrite_a=True, check_finite=False)
+        factors = linalg.cho_factor(dual.curvature(point, radius, nodes).T, overwrite_a=True, check_finite=False)
     except linalg.LinAlgError:  # by rounding, which more damping outweighs
         return point, 0.01, math.inf
     direction = -linalg.cho_solve(factors, point.gradient, check_finite=False)
@@ -70,14 +71,17 @@ def _step(dual: SoftDual, point: Point, radius: float) -> tuple[Point, float, fl
 def cool(dual: SoftDual, prices: np.ndarray, temperature: float, care: float, deadline: float) -> Iterator[Stage]:
     """A stage for each temperature, until time is up or the steps get nowhere. More `care` settles each one better."""
     point, before = dual.at(prices, temperature), None
+    nodes = max(_FEWEST_NODES, 4 * dual.size)
     for stage in range(_MOST_STAGES):
         # Steps shrink with the temperature, so a long gentle slope must be followed down before it falls much further.
         enough, radius, promise, steps = max(0.5 / 2**stage, 0.003) / care, _RADIUS, math.inf, 0
         while promise > enough and steps < _MOST_STEPS * (1 if stage else 3) and time.monotonic() < deadline:
             stop_if_asked()
             point, gain = dual.widened(point)
-            point, part, promise = _step(dual, point, radius)
+            point, part, promise = _step(dual, point, radius, nodes)
             promise += gain / temperature
+            if stage and steps % 8 == 7:  # where many schedules tie, a small sample of them misleads
+                nodes = min(3 * nodes // 2, _MOST_NODES)
             radius, steps = min(2 * radius, 1e4) if part == 1 else max(part * radius, 0.1), steps + 1
         # Near the end the best prices move in a straight line with the temperature, which is halved each time.
         move = 0 * prices if before is None else point.prices - before.prices

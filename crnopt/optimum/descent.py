@@ -15,7 +15,7 @@ from crnopt.optimum.standing import Standing
 
 FIRST_TEMPERATURE = 0.1  # of the mean weight of a link that sends
 MOST_PRICES = 8000  # their matrix takes half a gigabyte
-_LEAST_NODES = 5000  # that a plan may be sought on
+_LEAST_NODES, _MOST_NODES = 5000, 12_000  # that a plan may be sought on
 _PATIENCE = 3.0  # seconds of work, as counted, before a first plan is made only to show progress
 _CARES, _MOST_PLANS, _WIDEST_GAP = (1.0, 30.0), 5, 1e-2
 
@@ -59,7 +59,7 @@ class Descent:
             if lacks_plan and (is_near or seconds > due):
                 self._keep_plan(point, gap, deadline)
                 due, lacks_plan, tries = 2 * seconds, False, tries + is_near
-                self._nodes += self._nodes // 2 * is_near
+                self._nodes = max(self._nodes, min(3 * self._nodes // 2, _MOST_NODES))
             if standing.is_within(tolerance) or (self._has_plans != self._has_bounds and gap <= tolerance):
                 return True
             if tries >= _MOST_PLANS:

@@ -14,8 +14,6 @@ from crnopt.optimum.standing import Valued
 from crnopt.schedules.circuit import Circuit
 from crnopt.schedules.gibbs import ABSENT, Draw, Gibbs
 
-_LEAST_NODES = 6000  # that the curvature may be estimated on
-
 
 class Demand(NamedTuple):
     """What the traffic does at some prices: its soft gain, what it asks of each need, its rates, and further detail."""
@@ -85,8 +83,8 @@ class SoftDual(ABC):
         unused = point.prices @ point.gradient
         return float(self.worth(point.demand.rates) - self.penalty * point.draw.shares.sum() + unused)
 
-    def curvature(self, point: Point, radius: float) -> np.ndarray:
-        """The lower triangle of the second derivatives, times the temperature, and damped.
+    def curvature(self, point: Point, radius: float, nodes: int) -> np.ndarray:
+        """The lower triangle of the second derivatives, times the temperature, from at most so many `nodes`.
 
         A link that seldom sends adds no curvature until its weight has risen too far. So each link gets enough that a
         step moves its weight by about `radius` temperatures, and by more the less it sends. Damping the links' weights,
@@ -94,7 +92,7 @@ class SoftDual(ABC):
         """
         errors = np.abs(point.gradient)
         worst = max(errors.max(), 1e-9)
-        matrix = self.gibbs.covariance(point.draw, self.effect, 1e4 / worst, max(_LEAST_NODES, 4 * self.size))
+        matrix = self.gibbs.covariance(point.draw, self.effect, 1e4 / worst, nodes)
         distances = 1 + np.log1p(worst / (point.draw.shares + 1e-14)) / 3
         own_errors = self._sharing @ (errors + 0.03 * worst)
         damping = own_errors / (radius * distances**2)

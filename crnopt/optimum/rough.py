@@ -13,7 +13,7 @@ from crnopt.optimum.standing import ProgramStanding
 from crnopt.schedules.colouring import colouring_of
 from crnopt.schedules.graph import incidence
 
-_TRIES = 8
+_TRIES = 12
 
 
 class Relaxed(NamedTuple):
@@ -33,10 +33,7 @@ def _relax_to_cliques(program: Program, deadline: float) -> Relaxed | None:
     if (values := master.run_refining(deadline, 0.02)) is None:
         return None
     prices, limit_prices, clique_prices = master.prices()
-    clique_prices = np.maximum(clique_prices, 0)
-    # A schedule has at most one class of each clique, and any weight that the cliques leave uncovered counts in full.
-    uncovered = np.maximum(graph.class_weights(program.pricing @ prices)[0] - clique_prices @ cliques, 0)
-    heaviest = math.fsum(clique_prices) + math.fsum(uncovered)
+    heaviest = graph.bound_by_cliques(program.pricing @ prices, clique_prices)
     return Relaxed(master.rates(values), values[flows], program.bound(prices, limit_prices, heaviest), clique_prices)
 
 

@@ -161,6 +161,11 @@ class ConflictGraph:
         places = np.where(ordered == np.repeat(best, np.diff(self.class_starts)), np.arange(len(ordered)), len(ordered))
         return np.maximum(best, 0.0), self.by_class[np.minimum.reduceat(places, self.class_starts[:-1])]
 
+    def bound_by_cliques(self, weights: np.ndarray, prices: np.ndarray) -> float:
+        """No schedule weighs more: it has at most one class of each clique, and weight that no price covers counts."""
+        prices = np.maximum(prices, 0)
+        return math.fsum(prices) + math.fsum(np.maximum(self.class_weights(weights)[0] - prices @ self.cliques, 0))
+
     def heaviest_classes(self, weights: np.ndarray, seconds: float = math.inf) -> tuple[np.ndarray, float]:
         """An independent set of classes, and a bound on any set's weight that it attains unless time ran out."""
         if self.circuit:

@@ -15,6 +15,7 @@ from crnopt.optimum.standing import Standing
 from crnopt.schedules.colouring import colouring_of
 
 _SMALL = 1500  # nodes and uses, over all states: the program takes about a second
+_TRIES, _PROMISING = 20, 0.02
 _THIN = 6  # nodes for each class: up to this one copy beats column generation, however long the network
 
 
@@ -85,9 +86,14 @@ def solve_compactly(standing: Standing, task: Task, states: States, tolerance: f
         standing.keep(compact.plan(solved))
 
 
-def _coloured(states: States, service: np.ndarray) -> Sharing:
-    """Schedules that give each use the same part of this service. With several states, none."""
-    if len(states.odds) > 1 or not (mix := colouring_of(states.graph, service / np.maximum(states.speeds[0], 1e-300))):
+def _coloured(task: Task, states: States, relaxed: Solved) -> Sharing:
+    """Schedules that give each link the same part of its load. With several states, none."""
+    if len(states.odds) > 1:
+        return []
+    offered = relaxed.given.reshape(states.links, -1)
+    needed = task.router.load_of(relaxed.routing) / np.maximum(offered.sum(axis=1), 1e-300)
+    service = (offered * needed[:, None]).ravel()
+    if not (mix := colouring_of(states.graph, service / np.maximum(states.speeds[0], 1e-300), _TRIES)):
         return []
     every = np.arange(len(service))
     return [
@@ -104,6 +110,13 @@ def relax_to_cliques(
     service = sparse.kron(sparse.eye_array(states.links), np.ones((1, uses // states.links)))
     master.serve(service, graph.cliques @ graph.membership, np.ones(uses), states.odds @ states.speeds)
     master.add_first_routes()
-    if relaxed := master.converge(max(tolerance, 1e-3), share_of(deadline, 0.4) + GRACE_SECONDS / 2):
-        standing.keep(task.plan(relaxed.rates, relaxed.routing, _coloured(states, relaxed.given)))
+    relaxed, stop = None, share_of(deadline, 0.4) + GRACE_SECONDS / 2
+    for aim in (max(tolerance, 1e-3), tolerance / 10):  # where cliques are the only bottlenecks, these bounds meet
+        if not (latest := master.converge(aim, stop)):
+            break
+        relaxed, plan = latest, task.plan(latest.rates, latest.routing, _coloured(task, states, latest))
+        weights = weights_in(states.speeds, relaxed.prices, task.problem.penalty).max(axis=0)
+        standing.keep(plan, task.bound(relaxed.prices, graph.bound_by_cliques(weights, relaxed.further)))
+        if standing.is_within(tolerance / 2) or not standing.is_within(_PROMISING):
+            break
     return relaxed

@@ -25,6 +25,7 @@ _FIRST_BOX = 0.05  # as a share of the highest price
 _HERDED = 1500  # columns, at most, between two solves
 _HERDING_WORK = 3e7
 _EFFORT = 60  # of a local search that stands in for the exact one
+_NEAR = 0.01
 _STALLED_ROUNDS = 150
 
 
@@ -47,6 +48,10 @@ class _Generation:
         if task.anchor:
             self.master.add_offers({"anchor": Offer(task.anchor.sharing, np.arange(count))})
         self.centre = self.price(relaxed.prices, not self.picker.is_slow)[0]
+        if standing.plan and standing.is_within(_NEAR):  # what an earlier solver found is the better start
+            self.keep(standing.bound)
+            self.master.add_routes([route for _, route in standing.plan.routing])
+            self.master.add_offers({"earlier": Offer(standing.plan.sharing, np.arange(count))})
         self.box = _FIRST_BOX * max(float(self.centre.prices.max()), 1e-3 * task.unit)
 
     def weights(self, prices: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from crnopt.models.flows.optimum.routes import Router
 from crnopt.models.flows.optimum.sampling import CONFIDENCE, Sampler
 from crnopt.models.flows.optimum.smoothing import solve_by_smoothing, suits
 from crnopt.models.flows.optimum.states import States
-from crnopt.optimum.answer import TOLERANCE
+from crnopt.optimum.answer import ROUGHLY, TOLERANCE
 from crnopt.optimum.program import FEASIBILITY
 from crnopt.optimum.solver import Solver
 from crnopt.optimum.standing import Standing, Watch
@@ -67,18 +67,20 @@ class Optimizer:
         def attempt() -> None:
             relaxed = None
             for solver in self._solvers(task, tolerance, deadline):
-                used.append(solver)
                 with suppress(*[SolverError] * (solver != "generation")):
                     if solver == "flow":
+                        used.append(solver)
                         solve_compactly(standing, task, states, tolerance / 2, deadline)
                     elif relaxed := relaxed or relax_to_cliques(standing, task, states, tolerance, deadline):
                         solve = solve_by_smoothing if solver == "smoothing" else solve_by_generation
-                        solve(standing, task, states, relaxed, tolerance / 2, deadline)
+                        if not standing.is_within(tolerance / 2):
+                            used.append(solver)
+                            solve(standing, task, states, relaxed, tolerance / 2, deadline)
                 if standing.is_within(tolerance) or time.monotonic() > deadline:
                     return
 
         states.graph.attempt(attempt, deadline)
-        answer = Answer(standing.plan or first, standing.bound, ", then ".join(used) or "first routes", task.size)
+        answer = Answer(standing.plan or first, standing.bound, ", then ".join(used) or ROUGHLY, task.size)
         if answer.lower - answer.bound.value > 1e-7 * max(task.unit, abs(answer.lower)) or not states.is_feasible(
             answer.plan.sharing
         ):
