@@ -2,16 +2,31 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from crnopt._errors import InputError
 
 GRACE_SECONDS = 0.4  # for work to wind up after its deadline, before it is abandoned
 
+_started: ContextVar[float | None] = ContextVar("started", default=None)
+
+
+@contextmanager
+def counting_from(started: float) -> Iterator[None]:
+    """Meanwhile time limits count from then, or from any earlier start that is in force."""
+    token = _started.set(_started.get() or started)
+    try:
+        yield
+    finally:
+        _started.reset(token)
+
 
 def deadline_after(time_limit: float | None) -> float:
     if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
         raise InputError(f"time limit: expected a positive number of seconds, got {time_limit!r}")
-    return time.monotonic() + (time_limit or math.inf)
+    return (_started.get() or time.monotonic()) + (time_limit or math.inf)
 
 
 def share_of(deadline: float, share: float) -> float:

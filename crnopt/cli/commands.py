@@ -1,16 +1,19 @@
 """The commands. Each parses its arguments and calls the function of the same name in `crnopt`."""
 
+import time
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 import crnopt
+from crnopt._deadlines import counting_from
 from crnopt._display import Result, Table
 from crnopt.cli.output import emit
 from crnopt.cli.parsing import assignments, count, function_at, grid_in, numbers_in, scheduler_at
 from crnopt.cli.progress import closing_gap, progress
 
+_STARTED = time.monotonic()  # a time limit covers the loading of the libraries too
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -230,7 +233,7 @@ def solve(
     options: dict[str, Any] = {"certificate": certificate, "time_limit": time_limit, "method": method, "solver": solver}
 
     def compute() -> Any:
-        with closing_gap() as report:
+        with closing_gap() as report, counting_from(_STARTED):
             scenario = _scenario(file, changes, utility)
             return crnopt.solve(scenario, exact_epsilon_max=exact_epsilon_max, progress=report, **options)
 
@@ -281,7 +284,7 @@ def region(
     """Count independent sets, and find the rate all links can hold."""
 
     def compute() -> Any:
-        with closing_gap() as report:
+        with closing_gap() as report, counting_from(_STARTED):
             return crnopt.region(file, method=method, time_limit=time_limit, progress=report)
 
     emit(compute, as_json)

@@ -1,47 +1,20 @@
 """Newton's method on a soft dual, while its temperature falls."""
 
 import math
-import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
-from threadpoolctl import threadpool_limits
 
 from crnopt._stopping import stop_if_asked
+from crnopt.optimum.cholesky import solve_definite
 from crnopt.optimum.dual import Point, SoftDual
 
 _RADIUS = 3.0
 _MOST_STEPS, _MOST_STAGES = 30, 32
 _FEWEST_NODES, _MOST_NODES = 6000, 40_000  # that the curvature is estimated on
 _HOPELESS = 30.0
-
-
-class _OneThread:
-    """More would round differently on each machine, and slow down two programs that are solved side by side."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limits = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._limits.enter_context(threadpool_limits(1, "blas"))
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._limits.close()
-
-
-one_blas_thread = _OneThread()
 
 
 class Stage(NamedTuple):
@@ -54,11 +27,8 @@ class Stage(NamedTuple):
 
 def _step(dual: SoftDual, point: Point, radius: float, nodes: int) -> tuple[Point, float, float]:
     """The next point, the part of Newton's step that led there, and what the whole step promised, in temperatures."""
-    try:
-        factors = linalg.cho_factor(dual.curvature(point, radius, nodes).T, overwrite_a=True, check_finite=False)
-    except linalg.LinAlgError:  # by rounding, which more damping outweighs
-        return point, 0.01, math.inf
-    direction = -linalg.cho_solve(factors, point.gradient, check_finite=False)
+    if (direction := solve_definite(dual.curvature(point, radius, nodes), -point.gradient)) is None:
+        return point, 0.01, math.inf  # more damping outweighs the rounding
     promise, part = float(-direction @ point.gradient), 1.0
     for _ in range(20):
         trial = dual.at(point.prices + part * point.temperature * direction, point.temperature)

@@ -9,14 +9,15 @@ import numpy as np
 
 from crnopt._deadlines import share_of
 from crnopt._errors import SolverError
-from crnopt.optimum.cooling import Stage, cool, one_blas_thread
+from crnopt.optimum.cholesky import one_blas_thread
+from crnopt.optimum.cooling import Stage, cool
 from crnopt.optimum.dual import Point, SoftDual
 from crnopt.optimum.standing import Standing
 
 FIRST_TEMPERATURE = 0.1  # of the mean weight of a link that sends
 MOST_PRICES = 8000  # their matrix takes half a gigabyte
 _LEAST_NODES, _MOST_NODES = 5000, 12_000  # that a plan may be sought on
-_PATIENCE = 3.0  # seconds of work, as counted, before a first plan is made only to show progress
+_PATIENCE = 3.0  # seconds of work, as counted, before a plan is made only to have one; none if time is short
 _CARES, _MOST_PLANS, _WIDEST_GAP = (1.0, 30.0), 5, 1e-2
 
 
@@ -46,7 +47,8 @@ class Descent:
 
     def _follow(self, stages: Iterator[Stage], tolerance: float, deadline: float) -> bool:
         standing, dual = self._standing, self._dual
-        step_seconds, seconds, due = dual.size**3 / 7e10 + len(dual.gibbs.nodes) / 2e7, 0.0, _PATIENCE
+        step_seconds, seconds = 0.01 + dual.size**3 / 7e10 + len(dual.gibbs.nodes) / 2e7, 0.0
+        due = _PATIENCE if deadline - time.monotonic() > 3 * _PATIENCE else 0.0
         gap, lacks_plan, tries = _WIDEST_GAP, False, 0
         for point, limit, steps in stages:
             self.point, seconds = point, seconds + steps * step_seconds
@@ -58,7 +60,7 @@ class Descent:
             lacks_plan = self._has_plans and hoped - standing.lower > max(self._upper - hoped, tolerance * scale / 3)
             if lacks_plan and (is_near or seconds > due):
                 self._keep_plan(point, gap, deadline)
-                due, lacks_plan, tries = 2 * seconds, False, tries + is_near
+                due, lacks_plan, tries = max(2 * seconds, _PATIENCE), False, tries + is_near
                 self._nodes = max(self._nodes, min(3 * self._nodes // 2, _MOST_NODES))
             if standing.is_within(tolerance) or (self._has_plans != self._has_bounds and gap <= tolerance):
                 return True

@@ -7,6 +7,7 @@ from crnopt._stopping import stop_if_asked
 from crnopt.schedules.graph import ConflictGraph
 
 _TRACE = 1e-13  # of a slot
+_HOPELESS = 1.25  # slots; another order seldom saves so much
 _MOST_LINKS = 12_000  # the memory grows with their square
 
 
@@ -54,7 +55,7 @@ def colouring_of(graph: ConflictGraph, times: np.ndarray, tries: int = 1) -> tup
         stop_if_asked()
         lengths, sending, is_late = _first_fit(adjacency, times, order)
         best = (lengths, sending) if best is None or lengths.sum() < best[0].sum() else best
-        if lengths.sum() < 1 + 1e-9:
+        if not 1 + 1e-9 < best[0].sum() < _HOPELESS:
             break
         order = order[np.argsort(~is_late[order], kind="stable")]  # those who came too late go first next time
     assert best

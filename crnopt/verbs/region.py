@@ -1,5 +1,6 @@
 """`region`: the size of a conflict graph, its independent sets, and the rate that all its links can hold at once."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from crnopt._deadlines import deadline_after, share_of
+from crnopt._deadlines import counting_from, deadline_after, share_of
 from crnopt._display import Result, Table
 from crnopt.network.formats import read_topology
 from crnopt.network.topology import from_networkx
@@ -74,10 +75,11 @@ def region(
 
     `time_limit` and `progress` are as for solve, with the uniform rate for the optimum.
     """
-    deadline, capacity = deadline_after(time_limit), None
+    started, deadline, capacity = time.monotonic(), deadline_after(time_limit), None
     if not hasattr(source, "is_directed") and (isinstance(source, Scenario | Mapping) or looks_like_scenario(source)):
         scenario = load(source)
-        graph, notes = Solver(scenario.internal, method, time_limit=time_limit).graph, scenario.notes
+        with counting_from(started):
+            graph, notes = Solver(scenario.internal, method, time_limit=time_limit).graph, scenario.notes
         capacity = CapacityRegion(scenario, method=method)
     else:
         topology = from_networkx(source) if hasattr(source, "is_directed") else read_topology(source)

@@ -1,8 +1,10 @@
 """`solve`."""
 
+import time
 from collections.abc import Callable
 from typing import cast
 
+from crnopt._deadlines import counting_from
 from crnopt._errors import InfeasibleError
 from crnopt._files import PathLike
 from crnopt.certificates.document import write_certificate
@@ -30,7 +32,8 @@ def solve(
     bound whenever one improves, perhaps from another thread, and a KeyboardInterrupt has the last ones as a note.
     With `exact_epsilon_max`, ε_max is solved for even where no answer depends on it.
     """
-    model = model_of(load(scenario), method, solver, time_limit)
+    with counting_from(time.monotonic()):
+        model = model_of(load(scenario), method, solver, time_limit)
     model.solver.is_thorough = exact_epsilon_max
 
     def certify() -> None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from crnopt._jit import kernel
 from crnopt.schedules.exact import Chooser, choose_heaviest, make_chooser
@@ -13,6 +14,7 @@ from crnopt.schedules.graph import ConflictGraph
 from crnopt.schedules.pricing import Pricer
 
 _QUICK_CIRCUIT = 300_000  # nodes: in a larger one, the Pricer looks at a part
+_ROWS_AT_ONCE = 2000
 _SEARCH_WORK = 300_000  # about the nodes that could be weighed while a matching or a local search runs
 
 
@@ -126,9 +128,12 @@ class States:
         graph, used = self.graph, np.zeros(len(self.odds))
         for share, policy in sharing:
             used[policy.states] += share
-            sent = np.unpackbits(policy.rows, axis=1, count=len(graph.links)).astype(float)
-            if (sent @ graph.adjacency * sent).any() or (
-                graph.harm.size and (sent @ graph.harm * sent > 1 + 1e-13).any()
+        rows = np.vstack([np.zeros((0, (len(graph.links) + 7) // 8), np.uint8), *(each.rows for _, each in sharing)])
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            flags = np.unpackbits(rows[first : first + _ROWS_AT_ONCE], axis=1, count=len(graph.links))
+            sent = sparse.csr_array(flags.view(bool)).astype(float)
+            if (sent @ graph.adjacency).multiply(sent).nnz or (
+                graph.harm.size and (sent @ graph.harm * flags > 1 + 1e-13).any()
             ):
                 return False
         return bool(used.max() <= 1 + 1e-12)
