@@ -8,7 +8,8 @@ from contextvars import ContextVar
 
 from crnopt._errors import InputError
 
-GRACE_SECONDS = 0.4  # for work to wind up after its deadline, before it is abandoned
+_LEAST_SECONDS = 0.2  # of a limit that loading has used up: enough for a small network
+GRACE_SECONDS = 0.3  # for work to wind up after its deadline, before it is abandoned
 
 _started: ContextVar[float | None] = ContextVar("started", default=None)
 
@@ -26,7 +27,8 @@ def counting_from(started: float) -> Iterator[None]:
 def deadline_after(time_limit: float | None) -> float:
     if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
         raise InputError(f"time limit: expected a positive number of seconds, got {time_limit!r}")
-    return (_started.get() or time.monotonic()) + (time_limit or math.inf)
+    now, seconds = time.monotonic(), time_limit or math.inf
+    return max((_started.get() or now) + seconds, now + min(seconds, _LEAST_SECONDS))
 
 
 def share_of(deadline: float, share: float) -> float:

@@ -62,7 +62,7 @@ class _Attempts:
 
     @cached_property
     def _relaxed(self) -> Relaxed | None:
-        return bound_roughly(self.standing, self.deadline + GRACE_SECONDS)
+        return bound_roughly(self.standing, self.tolerance / 2, self.deadline + GRACE_SECONDS)
 
     def _solvers(self, wanted: str) -> list[str]:
         graph = self.standing.program.graph

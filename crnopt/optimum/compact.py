@@ -99,7 +99,7 @@ def best_within(
     flows = master.add_link_flows(graph.membership)
     mix = {master.shared_rows: -program.scale * hull.service, master.shared_rows + graph.classes: hull.balance}
     master.model.add_columns(mix, np.zeros(count), np.full(count, math.inf))
-    if (values := master.run_refining(deadline, error or 1e-6)) is None:
+    if (values := master.run_refining(deadline, 1e-6, guess is None)) is None:
         return None
     return _plan(program, hull, master.rates(values), values[flows], values[flows.stop :]), *master.prices()[:2]
 

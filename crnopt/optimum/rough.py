@@ -1,6 +1,7 @@
 """First bounds, which need no search for a schedule: cliques from above, and a colouring from below."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,16 +26,18 @@ class Relaxed(NamedTuple):
     clique_prices: np.ndarray
 
 
-def _relax_to_cliques(program: Program, deadline: float) -> Relaxed | None:
+def _relaxations(program: Program, deadline: float) -> Iterator[Relaxed]:
+    """A quick one, and then one to the last digits."""
     graph = program.graph
     cliques = graph.cliques
     master = Master(program, np.full(cliques.shape[0], -math.inf), np.full(cliques.shape[0], program.scale))
     flows = master.add_link_flows(cliques @ graph.membership)
-    if (values := master.run_refining(deadline, 0.02)) is None:
-        return None
-    prices, limit_prices, clique_prices = master.prices()
-    heaviest = graph.bound_by_cliques(program.pricing @ prices, clique_prices)
-    return Relaxed(master.rates(values), values[flows], program.bound(prices, limit_prices, heaviest), clique_prices)
+    for finest in (0.02, 1e-6):
+        if (values := master.run_refining(deadline, finest)) is None:
+            return
+        prices, limit_prices, clique_prices = master.prices()
+        bound = program.bound(prices, limit_prices, graph.bound_by_cliques(program.pricing @ prices, clique_prices))
+        yield Relaxed(master.rates(values), values[flows], bound, clique_prices)
 
 
 def blend(program: Program, mixes: list[Mix], finest: float = 1e-3) -> Plan | None:
@@ -56,12 +59,18 @@ def blend(program: Program, mixes: list[Mix], finest: float = 1e-3) -> Plan | No
     return program.plan(master.rates(values), flows, shares, [each for mix in mixes for each in mix[1]])
 
 
-def bound_roughly(standing: ProgramStanding, deadline: float) -> Relaxed | None:
-    """Where one clique is the bottleneck of one rate, these two bounds often meet."""
-    program, graph = standing.program, standing.program.graph
-    if not (relaxed := _relax_to_cliques(program, deadline)):
-        return None
-    standing.keep(bound=relaxed.bound)
-    if coloured := colouring_of(graph, relaxed.flows / program.scale, _TRIES if len(program.caps) == 1 else 1):
-        standing.keep(blend(program, [coloured, *standing.starts], 1.0))
+def bound_roughly(standing: ProgramStanding, tolerance: float, deadline: float) -> Relaxed | None:
+    """The two bounds meet if the colouring finds time for all flows, as it often does where cliques are the only
+    bottlenecks: for a single rate, or under node-exclusive interference.
+    """
+    program, relaxed = standing.program, None
+    for relaxed in _relaxations(program, deadline):
+        standing.keep(bound=relaxed.bound)
+        if not (mix := colouring_of(program.graph, relaxed.flows / program.scale, _TRIES)):
+            break
+        plan = program.plan(relaxed.rates, relaxed.flows, *mix)
+        is_whole = plan is not None and plan.value >= (1 - 1e-9) * program.worth(relaxed.rates)
+        standing.keep(plan if is_whole else blend(program, [mix, *standing.starts], 1.0))
+        if not is_whole or standing.is_within(tolerance):
+            break
     return relaxed

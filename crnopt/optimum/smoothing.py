@@ -12,11 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from crnopt._deadlines import share_of
+from crnopt._errors import SolverError
 from crnopt.optimum.choices import SoftRates
 from crnopt.optimum.compact import best_within, hull_beside
 from crnopt.optimum.descent import FIRST_TEMPERATURE, Descent
 from crnopt.optimum.dual import Demand, Point, SoftDual, add_entries
-from crnopt.optimum.program import Bound, Plan
+from crnopt.optimum.program import Bound, Mix, Plan
 from crnopt.optimum.rough import Relaxed
 from crnopt.optimum.standing import ProgramStanding
 from crnopt.schedules.circuit import Circuit
@@ -74,8 +75,14 @@ class _ProgramDual(SoftDual):
         return program.bound(prices, limit_prices, heaviest + math.fsum(clique_prices))
 
     def plan(self, point: Point, part: Circuit, gap: float, deadline: float) -> tuple[Plan | None, np.ndarray] | None:
-        hull = hull_beside(self._program.graph, part, self._standing.mixes)
-        found = best_within(self._program, hull, deadline, point.demand.rates, 0.3 * math.sqrt(gap))
+        def best_beside(mixes: list[Mix]) -> tuple[Plan | None, np.ndarray, np.ndarray] | None:
+            hull = hull_beside(self._program.graph, part, mixes)
+            return best_within(self._program, hull, deadline, point.demand.rates, 0.3 * math.sqrt(gap))
+
+        try:
+            found = best_beside([])
+        except SolverError:  # the part lacks room for what is fixed; the time-sharings so far have it, but slow the LP
+            found = best_beside(self._standing.mixes)
         return (found[0], np.concatenate(found[1:])[self._is_priced]) if found else None
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from crnopt._deadlines import GRACE_SECONDS, share_of
 from crnopt.models.flows.optimum.master import Master, Offer, Solved
 from crnopt.models.flows.optimum.problem import Plan, Task
-from crnopt.models.flows.optimum.states import Picker, Sharing, States, weights_in
+from crnopt.models.flows.optimum.states import Picker, Sharing, States, served_by, weights_in
 from crnopt.optimum.compact import Hull, hull_of, link_schedules
 from crnopt.optimum.standing import Standing
 from crnopt.schedules.colouring import colouring_of
@@ -86,19 +86,17 @@ def solve_compactly(standing: Standing, task: Task, states: States, tolerance: f
         standing.keep(compact.plan(solved))
 
 
-def _coloured(task: Task, states: States, relaxed: Solved) -> Sharing:
-    """Schedules that give each link the same part of its load. With several states, none."""
-    if len(states.odds) > 1:
-        return []
-    offered = relaxed.given.reshape(states.links, -1)
-    needed = task.router.load_of(relaxed.routing) / np.maximum(offered.sum(axis=1), 1e-300)
-    service = (offered * needed[:, None]).ravel()
-    if not (mix := colouring_of(states.graph, service / np.maximum(states.speeds[0], 1e-300), _TRIES)):
-        return []
-    every = np.arange(len(service))
-    return [
-        (share, states.policy(np.zeros(1, int), np.isin(every, uses)[None])) for share, uses in zip(*mix, strict=True)
-    ]
+def _coloured(task: Task, states: States, relaxed: Solved) -> Plan:
+    """As much of the relaxation's rates as a colouring of its links has time for. That takes a single state."""
+    loads, offered = task.router.load_of(relaxed.routing), relaxed.given.reshape(states.links, -1)
+    service = (offered * (loads / np.maximum(offered.sum(axis=1), 1e-300))[:, None]).ravel()
+    times, every = service / np.maximum(states.speeds[0], 1e-300), np.arange(len(service))
+    if len(states.odds) > 1 or not (mix := colouring_of(states.graph, times, _TRIES)):
+        return task.plan(relaxed.rates, relaxed.routing, [])
+    policies = [states.policy(np.zeros(1, int), np.isin(every, uses)[None]) for uses in mix[1]]
+    sharing, busiest, floors = list(zip(mix[0].tolist(), policies, strict=True)), loads.argmax(), task.problem.floors
+    share = min(served_by(sharing, states.links)[0][busiest] / loads[busiest], 1.0)
+    return task.plan(floors + share * (relaxed.rates - floors), relaxed.routing, sharing)
 
 
 def relax_to_cliques(
@@ -114,7 +112,7 @@ def relax_to_cliques(
     for aim in (max(tolerance, 1e-3), tolerance / 10):  # where cliques are the only bottlenecks, these bounds meet
         if not (latest := master.converge(aim, stop)):
             break
-        relaxed, plan = latest, task.plan(latest.rates, latest.routing, _coloured(task, states, latest))
+        relaxed, plan = latest, _coloured(task, states, latest)
         weights = weights_in(states.speeds, relaxed.prices, task.problem.penalty).max(axis=0)
         standing.keep(plan, task.bound(relaxed.prices, graph.bound_by_cliques(weights, relaxed.further)))
         if standing.is_within(tolerance / 2) or not standing.is_within(_PROMISING):
