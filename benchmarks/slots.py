@@ -14,7 +14,7 @@ import crnopt
 from crnopt.models.inelastic.twin import InelasticTwin
 from crnopt.models.interface import model_of
 from crnopt.scenario.scenario import Scenario
-from crnopt.schedules.circuit import heaviest_set
+from crnopt.schedules.circuit import walk_back, weigh_nodes
 from crnopt.schedules.exact import Chooser, heaviest_weight
 from crnopt.simulation.driving import drive
 from crnopt.simulation.run import Run
@@ -52,7 +52,8 @@ def _pass_each(chooser: Chooser, leaves: np.ndarray) -> None:
     for slot in range(len(leaves)):
         for leaf in range(leaves.shape[1]):
             chooser.values[2 + leaf] = leaves[slot, leaf]
-        heaviest_set(chooser.nodes, chooser.values, chooser.chosen)
+        weigh_nodes(chooser.nodes, chooser.values)
+        walk_back(chooser.nodes, chooser.values, chooser.chosen)
 
 
 def against_highs(name: str, scenario: Scenario) -> None:

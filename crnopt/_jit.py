@@ -136,8 +136,11 @@ class Sparing:
     def __init__(self, function: Any) -> None:
         self._function, self._calls = function, count()
 
+    def _is_spared(self) -> bool:
+        return not self._function.signatures and next(self._calls) < _TINY_CALLS
+
     def __call__(self, is_tiny: bool, *arguments: Any) -> Any:
-        if not is_tiny or self._function.signatures or next(self._calls) >= _TINY_CALLS:
+        if not (is_tiny and self._is_spared()):
             return self._function(*arguments)
         with np.errstate(over="ignore"):  # words wrap round, as they do when compiled
             return self._function.py_func(*arguments)

@@ -27,4 +27,4 @@ def shared():
 @pytest.fixture
 def unshrunk(monkeypatch):
     """`falsify` stops at its first counterexample."""
-    monkeypatch.setattr("crnopt.experiments.falsify._PHASES", (Phase.generate, Phase.target))
+    monkeypatch.setattr("crnopt.experiments.searching._PHASES", (Phase.generate, Phase.target))

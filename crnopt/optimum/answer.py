@@ -75,14 +75,14 @@ class _Attempts:
         is_thin = nodes <= _THIN_CIRCUIT * graph.classes and self.deadline - time.monotonic() > (nodes / 2500) ** 2
         return ["smoothing", "flow"] if is_thin else ["smoothing"]
 
-    def _attempt(self, solver: str) -> None:
+    def _attempt(self, solver: str, is_wanted: bool) -> None:
         standing = self.standing
         if solver in ("flow", "cvxpy"):
             self.used.append(solver)
             standing.keep(
                 *(solve_with_cvxpy if solver == "cvxpy" else solve_with_highs)(standing.program, self.deadline)
             )
-        elif self._relaxed and not standing.is_within(self.tolerance / 2):
+        elif self._relaxed and (is_wanted or not standing.is_within(self.tolerance / 2)):
             self.used.append(solver)
             solve = solve_by_smoothing if solver == "smoothing" else solve_by_generation
             solve(standing, self._relaxed, self.tolerance / 2, self.deadline)
@@ -93,7 +93,7 @@ class _Attempts:
                 self._relaxed  # noqa: B018
         for solver in dict.fromkeys([*self._solvers(wanted), "generation"]):
             try:
-                self._attempt(solver)
+                self._attempt(solver, wanted != "auto")
             except SolverError:
                 if solver == "generation":
                     raise

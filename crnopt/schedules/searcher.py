@@ -20,7 +20,7 @@ _LEEWAYS = (2.0, 1.1, 1.0)  # by how much a vertex must be outweighed to be left
 def _is_close_knit(adjacency: sparse.csr_array) -> bool:
     """Whether most vertices are within two hops of each other, so that a choice anywhere tells on all of them."""
     size = adjacency.shape[0]
-    return size <= _FEW or (size <= _MOST_BRANCHED and (adjacency @ adjacency).nnz > 0.8 * size**2)
+    return size <= _FEW or (size <= _MOST_BRANCHED and (adjacency @ adjacency + adjacency).nnz > size**2 / 2)
 
 
 class Searcher:

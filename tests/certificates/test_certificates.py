@@ -1,6 +1,7 @@
 import copy
 import json
 import math
+import random
 import subprocess
 import sys
 from fractions import Fraction
@@ -169,3 +170,26 @@ def test_check_shows_its_scenario_and_compares_it_with_another(tmp_path):
 def test_a_proof_about_another_scenario_is_refused(name, change, difference, tmp_path):
     result = crnopt.check(certificate_of(example(name), tmp_path), scenario=example(name).replace(change))
     assert (result.valid, result.lower, result.differences) == (False, None, [difference])
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("way", ["_by_splitting", "_by_sweep"])
+def test_each_of_the_checkers_ways_finds_the_heaviest_matching(way, seed, monkeypatch):
+    def giving_up(*_):
+        yield 10**9, math.inf
+
+    monkeypatch.setattr(f"crnopt.certificates.heaviest.{({'_by_splitting', '_by_sweep'} - {way}).pop()}", giving_up)
+    monkeypatch.setattr("crnopt.certificates.heaviest._FEW", 0)
+    network, draw = networkx.random_geometric_graph(30, 0.24, seed=seed), random.Random(seed)
+    networkx.set_edge_attributes(network, {edge: draw.randint(0, 20) for edge in network.edges}, "weight")
+    expected = sum(network.edges[edge]["weight"] for edge in networkx.max_weight_matching(network))
+    edges = list(network.edges)
+    neighbours = [{k for k, other in enumerate(edges) if other != edge and set(other) & set(edge)} for edge in edges]
+    assert heaviest_weight(neighbours, [Fraction(network.edges[edge]["weight"], 7) for edge in edges]) * 7 == expected
+
+
+def test_the_checker_refuses_prices_that_need_too_many_states(monkeypatch):
+    monkeypatch.setattr("crnopt.certificates.heaviest._MOST_STATES", 10)
+    graph = networkx.random_regular_graph(6, 80, seed=0)
+    with pytest.raises(crnopt.LimitError, match="limit of 10 states"):
+        heaviest_weight([set(graph[v]) for v in range(80)], [Fraction(1)] * 80)

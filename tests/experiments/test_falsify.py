@@ -1,7 +1,11 @@
+import os
+
 import pytest
 from helpers import violated
 
 import crnopt
+from crnopt.experiments.helpers import in_order
+from crnopt.experiments.searching import Outcome
 
 PATIENT = {"seconds": 600}
 
@@ -47,3 +51,23 @@ def test_a_limit_given_alone_is_the_only_one(monkeypatch):
     assert crnopt.falsify(2, seconds=0.5).findings[0].stopped == "seconds"
     monkeypatch.setattr("crnopt.experiments.falsify._SECONDS", 1e-9)
     assert crnopt.falsify(2, examples=5).findings[0].examples == 5
+
+
+@pytest.mark.parametrize("as_printed", [False, True])
+def test_helpers_search_the_later_pieces(as_printed, monkeypatch):
+    own = []
+
+    def skipping_the_first(piece, own_piece, *others):
+        return in_order(piece, lambda number: own.append(number) or Outcome(examples=100), *others)
+
+    monkeypatch.setattr("crnopt.experiments.falsify.in_order", skipping_the_first)
+    result = crnopt.falsify(2, examples=230, workers=2, slots=20, as_printed=as_printed)
+    assert own == [0]
+    assert result.found == as_printed
+    assert result.found or result.findings[0].examples == 230
+    assert not result.found or "theorem2.drift" in violated(crnopt.verify(result.scenario, as_printed=True))
+
+
+def test_a_piece_that_a_helper_fails_at_is_done_at_home():
+    squares = in_order(os._exit, lambda number: number**2 if number < 4 else None, 2, lambda: None)
+    assert list(squares) == [0, 1, 4, 9]

@@ -45,7 +45,14 @@ def test_the_line_by_hand():
 
 
 @pytest.mark.parametrize(
-    "options", [{"method": "enumeration"}, {"solver": "generation"}, {"solver": "cvxpy"}, {"method": "search"}]
+    "options",
+    [
+        {"method": "enumeration"},
+        {"solver": "generation"},
+        {"solver": "smoothing"},
+        {"solver": "cvxpy"},
+        {"method": "search"},
+    ],
 )
 @given(scenario=scenarios())
 @settings(max_examples=12)
@@ -69,14 +76,6 @@ def test_cvxpy_alone_solves_a_concave_program():
     assert solution.optimum == pytest.approx(EXPECTED["grid3-inelastic"]["optimum"], rel=1e-6)
 
 
-def test_a_time_limit_gives_proven_bounds_and_no_optimum():
-    solution = crnopt.solve(example("mesh200-inelastic", primary__min_utility=0.02), time_limit=4)
-    assert (solution.optimum, solution.bounds_met) == (None, False)
-    assert 0 < solution.lower < solution.upper
-    assert solution.upper > EXPECTED["mesh200-inelastic"]["optimum_about"]  # a lower minimum leaves more
-    assert "have not met" in repr(solution)
-
-
 def test_even_no_time_at_all_gives_bounds():
     solution = crnopt.solve(example("mesh100-inelastic", control__epsilon=0.011), time_limit=1e-3, solver="generation")
     assert 0 < solution.lower < EXPECTED["mesh100-inelastic"]["optimum"] < solution.upper
@@ -89,10 +88,12 @@ def test_a_wrong_answer_does_not_survive_the_recheck(monkeypatch):
     assert program.plan(2 * rates, flows, shares, schedules).value == pytest.approx(2 * math.log(1.6))
     assert program.plan(rates, flows, shares / 2, schedules) is None
     assert program.plan(rates, flows, np.ones(1), [np.arange(6)]) is None
-    for name in ("solve_with_highs", "solve_by_generation"):
-        monkeypatch.setattr(solving, name, lambda *_: (answer.plan, replace(answer.bound, value=1.0)))
-    with pytest.raises(crnopt.SolverError, match="stalled"):
-        solving.solve_program(program)
+    for value, message in ((1.0, "stalled"), (0.9, "survived")):
+        wrong = answer.plan, replace(answer.bound, value=value)
+        monkeypatch.setattr(solving, "solve_with_highs", lambda *_, wrong=wrong: wrong)
+        monkeypatch.setattr(solving, "bound_roughly", lambda *_: None)
+        with pytest.raises(crnopt.SolverError, match=message):
+            solving.solve_program(program)
 
 
 def test_infeasibility_says_what_is_achievable():

@@ -10,6 +10,7 @@ from hypothesis import given, settings, strategies as st
 import crnopt
 from crnopt.schedules import listing, search
 from crnopt.schedules.bitsets import as_integers
+from crnopt.schedules.branching import branch_and_bound
 from crnopt.schedules.circuit import compile_circuit
 from crnopt.schedules.heuristics import contend, guaranteed_share, make_contention, uniforms_needed
 from crnopt.schedules.pricing import Pricer, focused
@@ -80,7 +81,7 @@ def test_the_circuit_branch_and_bound_and_highs_agree_on_larger_graphs(seed):
         search.covering_cliques(conflicts.class_rows), conflicts.class_weights(weights)[0], math.inf
     )[1] == pytest.approx(best)
     dense = networkx.gnp_random_graph(70, 0.4, seed=seed)
-    found = search.branch_and_bound(as_conflict_graph(dense).adjacency, weights[:70], 10**6)
+    found = branch_and_bound(as_conflict_graph(dense).adjacency, weights[:70])[0]
     assert weights[found].sum() == pytest.approx(as_conflict_graph(dense).heaviest(weights[:70])[1])
 
 

@@ -202,7 +202,8 @@ def test_a_finite_buffer_leaves_a_bracket(tmp_path):
     assert not solution.bounds_met
 
 
-def test_a_time_limit_leaves_true_bounds(tmp_path):
+def test_a_time_limit_leaves_true_bounds(tmp_path, monkeypatch):
+    monkeypatch.setattr("crnopt.schedules.graph.GRACE_SECONDS", 0)
     hurried = crnopt.solve("example:mesh100-flows", time_limit=1e-3, certificate=tmp_path / "proof.json")
     assert hurried.optimum is None and crnopt.check(tmp_path / "proof.json").valid
     assert hurried.lower <= proven(example("mesh100-flows"), tmp_path).optimum <= hurried.upper

@@ -73,7 +73,7 @@ class Optimizer:
                         solve_compactly(standing, task, states, tolerance / 2, deadline)
                     elif relaxed := relaxed or relax_to_cliques(standing, task, states, tolerance, deadline):
                         solve = solve_by_smoothing if solver == "smoothing" else solve_by_generation
-                        if not standing.is_within(tolerance / 2):
+                        if self._solver.name != "auto" or not standing.is_within(tolerance / 2):
                             used.append(solver)
                             solve(standing, task, states, relaxed, tolerance / 2, deadline)
                 if standing.is_within(tolerance) or time.monotonic() > deadline:
