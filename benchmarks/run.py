@@ -9,6 +9,7 @@ from pathlib import Path
 
 import earlier
 import flows
+import large
 import programs
 import refusals
 import rivals
@@ -42,7 +43,7 @@ def main() -> None:
     parser.add_argument(
         "parts",
         nargs="*",
-        help="slots, earlier, ratios, commands, verdicts, growth, flows, sinr, rivals or refusals; or all",
+        help="slots, earlier, ratios, commands, verdicts, large, limits, growth, flows, sinr, rivals or refusals",
     )
     parser.add_argument("--intel-lab", type=Path, help="the Intel Berkeley lab's mote_locs.txt")
     parser.add_argument("--ninux", type=Path, help="the Ninux Roma community network, as NetJSON")
@@ -54,7 +55,9 @@ def main() -> None:
         "ratios": programs.ratios,
         "commands": programs.commands,
         "verdicts": lambda: verdicts.measure(_real_networks(arguments.intel_lab, arguments.ninux) | _meshes(100)),
-        "growth": programs.growth,
+        "large": lambda: large.beside(arguments.commit),
+        "limits": large.time_limits,
+        "growth": large.growth,
         "flows": flows.measure,
         "sinr": flows.sinr,
         "rivals": rivals.measure,

@@ -32,11 +32,11 @@ def _help(piece: Callable[[int], Any], first: int, stride: int, folder: Path) ->
 def in_order(
     piece: Callable[[int], T | None], own_piece: Callable[[int], T | None], helpers: int, waiting: Callable[[], None]
 ) -> Generator[T, None, None]:
-    """The results for 0, 1, ... until one is None. `piece` does the same as `own_piece`, and can be pickled.
+    """The results for 0, 1, ... until only None is left. `piece` is `own_piece` in a form that can be pickled.
 
     This process does the first while the helpers start, and any that they fail at, so that errors are raised here.
     """
-    stop = threading.Event()
+    stop, last = threading.Event(), 0
     with (
         TemporaryDirectory(prefix="crnopt-", ignore_cleanup_errors=True) as folder,
         ThreadPoolExecutor(helpers or 1) as pool,
@@ -51,8 +51,10 @@ def in_order(
                 while number and helpers and not calls[(number - 1) % helpers].done() and not path.exists():
                     waiting()
                     time.sleep(POLL_SECONDS / 5)
-                if (result := pickle.loads(path.read_bytes()) if path.exists() else own_piece(number)) is None:
+                if (result := pickle.loads(path.read_bytes()) if path.exists() else own_piece(number)) is not None:
+                    last = number
+                    yield result
+                elif number - last >= helpers:  # one helper may have got further than another before time ran out
                     return
-                yield result
         finally:
             stop.set()

@@ -4,7 +4,6 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +21,7 @@ TOLERANCE = 1e-6  # the bounds have met when they are this close, relatively
 SOLVERS = ("auto", "flow", "smoothing", "generation", "cvxpy")
 ROUGHLY = "cliques and a colouring"  # what an answer is from if no solver had to begin, or none could
 _SMALL_CIRCUIT = 3000  # nodes: its flow LP takes about a second
-_MANY_CLASSES = 100  # with more, rough bounds come before the circuit is waited for
+_FEW_CLASSES = 100
 _THIN_CIRCUIT = 20  # nodes for each class: up to this the flow LP beats column generation, however long the network
 
 
@@ -50,6 +49,11 @@ class Answer:
         return self.is_within(self.tolerance)
 
 
+def is_quick(graph: ConflictGraph) -> bool:
+    """Whether the graph is so small that any solver is, whatever its circuit."""
+    return graph.classes <= _FEW_CLASSES
+
+
 def is_small(graph: ConflictGraph) -> bool:
     return len(graph.circuit.nodes) <= _SMALL_CIRCUIT if graph.circuit else graph.method == "enumeration"
 
@@ -59,10 +63,12 @@ class _Attempts:
 
     def __init__(self, standing: ProgramStanding, tolerance: float, deadline: float) -> None:
         self.standing, self.tolerance, self.deadline, self.used = standing, tolerance, deadline, list[str]()
+        self._relaxations: list[Relaxed | None] = []
 
-    @cached_property
     def _relaxed(self) -> Relaxed | None:
-        return bound_roughly(self.standing, self.tolerance / 2, self.deadline + GRACE_SECONDS)
+        if not self._relaxations:
+            self._relaxations = [bound_roughly(self.standing, self.tolerance / 2, self.deadline + GRACE_SECONDS)]
+        return self._relaxations[0]
 
     def _solvers(self, wanted: str) -> list[str]:
         graph = self.standing.program.graph
@@ -76,21 +82,22 @@ class _Attempts:
         return ["smoothing", "flow"] if is_thin else ["smoothing"]
 
     def _attempt(self, solver: str, is_wanted: bool) -> None:
-        standing = self.standing
+        standing, aim = self.standing, self.tolerance / 2
         if solver in ("flow", "cvxpy"):
             self.used.append(solver)
-            standing.keep(
-                *(solve_with_cvxpy if solver == "cvxpy" else solve_with_highs)(standing.program, self.deadline)
-            )
-        elif self._relaxed and (is_wanted or not standing.is_within(self.tolerance / 2)):
+            solve = solve_with_cvxpy if solver == "cvxpy" else solve_with_highs
+            standing.keep(*solve(standing.program, self.deadline))
+        elif (relaxed := self._relaxed()) and (is_wanted or not standing.is_within(aim)):
             self.used.append(solver)
-            solve = solve_by_smoothing if solver == "smoothing" else solve_by_generation
-            solve(standing, self._relaxed, self.tolerance / 2, self.deadline)
+            if solver == "generation":
+                solve_by_generation(standing, relaxed, aim, self.deadline)
+            elif not solve_by_smoothing(standing, relaxed, aim, self.deadline):
+                self.used.pop()
 
     def run(self, wanted: str) -> None:
-        if self.standing.program.graph.classes > _MANY_CLASSES:
-            with suppress(SolverError):
-                self._relaxed  # noqa: B018
+        if not is_quick(self.standing.program.graph) and (wanted == "auto" or self.deadline < math.inf):
+            with suppress(SolverError):  # so that there are bounds while the circuit or a long LP is waited for
+                self._relaxed()
         for solver in dict.fromkeys([*self._solvers(wanted), "generation"]):
             try:
                 self._attempt(solver, wanted != "auto")

@@ -11,10 +11,10 @@ from crnopt._stopping import stop_if_asked
 from crnopt.optimum.cholesky import solve_definite
 from crnopt.optimum.dual import Point, SoftDual
 
-_RADIUS = 3.0
+_RADIUS = 3.0  # temperatures, by which a stage's first step may move a link's weight
 _MOST_STEPS, _MOST_STAGES = 30, 32
 _FEWEST_NODES, _MOST_NODES = 6000, 40_000  # that the curvature is estimated on
-_HOPELESS = 30.0
+_HOPELESS = 30.0  # temperatures that a stage's last step may still promise, for cooling to go on
 
 
 class Stage(NamedTuple):

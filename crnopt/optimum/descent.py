@@ -15,7 +15,7 @@ from crnopt.optimum.dual import Point, SoftDual
 from crnopt.optimum.standing import Standing
 
 FIRST_TEMPERATURE = 0.1  # of the mean weight of a link that sends
-MOST_PRICES = 8000  # their matrix takes half a gigabyte
+_MOST_PRICES = 8000  # their matrix takes half a gigabyte
 _LEAST_NODES, _MOST_NODES = 5000, 12_000  # that a plan may be sought on
 _PATIENCE = 3.0  # seconds of work, as counted, before a plan is made only to have one; none if time is short
 _CARES, _MOST_PLANS, _WIDEST_GAP = (1.0, 30.0), 5, 1e-2
@@ -74,7 +74,7 @@ class Descent:
         """What was cooled too fast to reach the tolerance is begun again, with more care."""
         stop = share_of(deadline, 0.8 if self._has_plans else 1.0)
         with one_blas_thread():
-            for care in _CARES if 0 < self._dual.size <= MOST_PRICES else ():
+            for care in _CARES if 0 < self._dual.size <= _MOST_PRICES else ():
                 stages = cool(self._dual, prices, temperature, care, stop)
                 if time.monotonic() > stop or self._follow(stages, tolerance, deadline):
                     return

@@ -93,34 +93,36 @@ def _first_temperature(standing: ProgramStanding, relaxed: Relaxed) -> float:
     return FIRST_TEMPERATURE * program.scale * (mean if mean > 0 else 1e-3 * slope or 1.0)
 
 
-def _solve_on_cores(standing: ProgramStanding, relaxed: Relaxed, tolerance: float, deadline: float) -> None:
+def _solve_on_cores(standing: ProgramStanding, relaxed: Relaxed, tolerance: float, deadline: float) -> bool:
     program, graph = standing.program, standing.program.graph
     is_used = (relaxed.flows > 1e-9) | (program.pricing @ (program.load.sum(axis=1) > 0) > 0)
     is_used[[link for _, schedules in standing.starts for schedule in schedules for link in schedule]] = True
     is_inside, temperature = graph.membership @ is_used > 0, _first_temperature(standing, relaxed)
-    aim = _FIRST_AIM
+    aim, has_begun = _FIRST_AIM, False
     while core := graph.core(is_inside, share_of(deadline, 0.3)):
-        aim = max(aim, tolerance / 2)
+        aim, has_begun = max(aim, tolerance / 2), True
         inner = _ProgramDual(standing, core.circuit, np.where(is_inside[graph.class_of], graph.class_of, ABSENT))
         Descent(standing, inner, has_bounds=False).run(inner.start(relaxed), temperature, aim, share_of(deadline, 0.5))
         if standing.is_within(tolerance):
-            return
+            break
         stand_ins = core.stand_ins(graph.class_weights(program.pricing @ standing.bound.prices)[0])
         around = _ProgramDual(standing, core.circuit, stand_ins[graph.class_of], graph.cliques @ graph.membership)
         outer = Descent(standing, around, has_plans=False)
         outer.run(around.start(relaxed), temperature / 4, aim, deadline)  # the cliques take much of a link's weight
         if not outer.point or standing.is_within(tolerance) or time.monotonic() > deadline:
-            return
+            break
         outside = np.where(is_inside, 0, graph.membership @ outer.point.draw.shares)
         if outside.max() < 1e-9 and aim <= tolerance:
-            return
+            break
         is_inside = is_inside | (outside > _JOINING * max(outside.max(), 1e-9))
-        aim = min(aim / 3, (1 - standing.lower / standing.bound.value) / 10)
+        aim = min(aim / 3, (standing.bound.value - standing.lower) / (standing.scale or 1) / 10)
+    return has_begun
 
 
-def solve_by_smoothing(standing: ProgramStanding, relaxed: Relaxed, tolerance: float, deadline: float) -> None:
-    if circuit := standing.program.graph.circuit:
-        dual = _ProgramDual(standing, circuit, standing.program.graph.class_of)
-        Descent(standing, dual).run(dual.start(relaxed), _first_temperature(standing, relaxed), tolerance, deadline)
-    else:
-        _solve_on_cores(standing, relaxed, tolerance, deadline)
+def solve_by_smoothing(standing: ProgramStanding, relaxed: Relaxed, tolerance: float, deadline: float) -> bool:
+    """False if there was no circuit to work on, or there were too many prices."""
+    if not (circuit := standing.program.graph.circuit):
+        return _solve_on_cores(standing, relaxed, tolerance, deadline)
+    descent = Descent(standing, dual := _ProgramDual(standing, circuit, standing.program.graph.class_of))
+    descent.run(dual.start(relaxed), _first_temperature(standing, relaxed), tolerance, deadline)
+    return descent.point is not None

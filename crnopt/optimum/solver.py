@@ -9,7 +9,7 @@ import numpy as np
 from crnopt._deadlines import deadline_after, share_of
 from crnopt._errors import one_of
 from crnopt._memo import digest
-from crnopt.optimum.answer import SOLVERS, TOLERANCE, Answer, is_small, solve_program
+from crnopt.optimum.answer import SOLVERS, TOLERANCE, Answer, is_quick, is_small, solve_program
 from crnopt.optimum.program import Mix, Program
 from crnopt.optimum.standing import Closing, Watch
 from crnopt.scenario.instance import Instance
@@ -17,7 +17,6 @@ from crnopt.schedules.additive import AdditiveGraph
 from crnopt.schedules.graph import ConflictGraph
 
 _KEPT_GRAPHS, _KEPT_ANSWERS = 8, 64
-_FEW_CLASSES = 100
 T = TypeVar("T")
 
 
@@ -51,13 +50,9 @@ class Solver:
             lambda: _conflict_graph(instance, method, share_of(self.deadline, 0.4)),
             lambda graph: graph.is_settled,
         )
-        self.closing, self.is_thorough = Closing(), False  # if so, no answer is left rough
+        self.closing = Closing()
+        self.is_thorough = False  # if so, no answer is left rough
         self._solved: dict[str, Any] = {}
-
-    @property
-    def is_quick(self) -> bool:
-        """Whether the graph is so small that any solver is, whatever its circuit."""
-        return self.graph.classes <= _FEW_CLASSES
 
     def afresh(self) -> "Solver":
         """With a time limit that starts now."""
@@ -82,7 +77,7 @@ class Solver:
     ) -> Answer:
         """`starts` are time-sharings to begin from, and `share` is how much of the time left this may take."""
         numbers = (program.base, program.load, program.caps, program.weights, program.limits, program.room)
-        if tolerance > TOLERANCE and (self.is_thorough or self.is_quick or is_small(self.graph)):
+        if tolerance > TOLERANCE and (self.is_thorough or is_quick(self.graph) or is_small(self.graph)):
             tolerance = TOLERANCE  # on a small graph it costs next to nothing more
         return self.once(
             (tolerance, program.effect, program.utility, program.scale, *numbers),

@@ -93,7 +93,7 @@ def test_under_node_exclusive_interference_cliques_and_a_colouring_meet(tmp_path
 def test_epsilon_max_is_bracketed_unless_an_answer_depends_on_it(monkeypatch):
     grid = partial(on_network, {"generate": {"kind": "grid", "size": 5}}, interference={"k": 2})
     exact = crnopt.solve(grid(), solver="flow").epsilon_max
-    monkeypatch.setattr("crnopt.optimum.solver._FEW_CLASSES", 0)
+    monkeypatch.setattr("crnopt.optimum.answer._FEW_CLASSES", 0)
     monkeypatch.setattr("crnopt.optimum.answer._SMALL_CIRCUIT", 0)
     rough = crnopt.solve(grid())
     assert exact / 2 <= rough.epsilon_max <= exact + 1e-9 <= rough.epsilon_max_upper + 2e-9

@@ -8,7 +8,7 @@ from crnopt._errors import CrnoptError, InfeasibleError, InputError
 from crnopt._numbers import rounded
 from crnopt._stopping import side_by_side
 from crnopt.models.cognitive.formulation import Caps, Formulation
-from crnopt.optimum.answer import TOLERANCE, Answer
+from crnopt.optimum.answer import TOLERANCE, Answer, is_quick
 from crnopt.optimum.program import FEASIBILITY, Mix, Program
 from crnopt.optimum.standing import Watch
 
@@ -80,7 +80,7 @@ class Optimizer:
 
     def prepare(self) -> None:
         """Where the programs at 0 and at ε take long, solve them side by side."""
-        if self._solver.is_quick:
+        if is_quick(self._solver.graph):
             return
 
         def attempt(is_at_epsilon: bool) -> None:
@@ -93,8 +93,10 @@ class Optimizer:
     def required_at(self, epsilon: float) -> Answer:
         if (answer := self.at(epsilon)) is None:
             place = f"{self.instance.name}: " if self.instance.name else ""
+            largest = self.largest_epsilon_for(epsilon)
+            value = f"{'=' if largest.is_within(TOLERANCE) else '<='} {largest.upper:.6g}"
             raise InputError(
-                f"{place}control.epsilon: {epsilon:g} is above ε_max (epsilon_max) = {self.largest_epsilon.upper:.6g}, "
+                f"{place}control.epsilon: {epsilon:g} is above ε_max (epsilon_max) {value}, "
                 "the largest margin that this scenario has room for"
             )
         return answer

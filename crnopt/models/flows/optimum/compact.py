@@ -89,11 +89,11 @@ def solve_compactly(standing: Standing, task: Task, states: States, tolerance: f
 def _coloured(task: Task, states: States, relaxed: Solved) -> Plan:
     """As much of the relaxation's rates as a colouring of its links has time for. That takes a single state."""
     loads, offered = task.router.load_of(relaxed.routing), relaxed.given.reshape(states.links, -1)
-    service = (offered * (loads / np.maximum(offered.sum(axis=1), 1e-300))[:, None]).ravel()
-    times, every = service / np.maximum(states.speeds[0], 1e-300), np.arange(len(service))
+    parts = offered / np.maximum(offered.sum(axis=1, keepdims=True), 1e-300)  # of each link's service, by its uses
+    times = (parts * loads[:, None]).ravel() / np.where(states.speeds[0] > 0, states.speeds[0], math.inf)
     if len(states.odds) > 1 or not (mix := colouring_of(states.graph, times, _TRIES)):
         return task.plan(relaxed.rates, relaxed.routing, [])
-    policies = [states.policy(np.zeros(1, int), np.isin(every, uses)[None]) for uses in mix[1]]
+    policies = [states.policy(np.zeros(1, int), np.isin(np.arange(len(times)), uses)[None]) for uses in mix[1]]
     sharing, busiest, floors = list(zip(mix[0].tolist(), policies, strict=True)), loads.argmax(), task.problem.floors
     share = min(served_by(sharing, states.links)[0][busiest] / loads[busiest], 1.0)
     return task.plan(floors + share * (relaxed.rates - floors), relaxed.routing, sharing)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -50,10 +50,11 @@ class Optimizer:
 
     def _solvers(self, task: Task, tolerance: float, deadline: float) -> list[str]:
         """Each mends what those before left inexact."""
-        first, can_smooth = self._solver.name, suits(task, self.states)
+        first = self._solver.name
         if first == "auto":
             first = "flow" if fits(self.states, deadline) else "smoothing" if tolerance < _TRIAL else "generation"
-        return list(dict.fromkeys([first, "generation"] if first != "smoothing" or can_smooth else ["generation"]))
+        is_usable = first == "flow" or (first == "smoothing" and suits(task, self.states))
+        return [first, "generation"] if is_usable else ["generation"]
 
     def _listed(
         self, problem: Problem, anchor: Plan | None, tolerance: float, deadline: float, watch: Watch | None = None
@@ -67,15 +68,16 @@ class Optimizer:
         def attempt() -> None:
             relaxed = None
             for solver in self._solvers(task, tolerance, deadline):
-                with suppress(*[SolverError] * (solver != "generation")):
+                with nullcontext() if solver == "generation" else suppress(SolverError):
                     if solver == "flow":
                         used.append(solver)
                         solve_compactly(standing, task, states, tolerance / 2, deadline)
-                    elif relaxed := relaxed or relax_to_cliques(standing, task, states, tolerance, deadline):
+                    elif (relaxed := relaxed or relax_to_cliques(standing, task, states, tolerance, deadline)) and (
+                        self._solver.name != "auto" or not standing.is_within(tolerance / 2)
+                    ):
+                        used.append(solver)
                         solve = solve_by_smoothing if solver == "smoothing" else solve_by_generation
-                        if self._solver.name != "auto" or not standing.is_within(tolerance / 2):
-                            used.append(solver)
-                            solve(standing, task, states, relaxed, tolerance / 2, deadline)
+                        solve(standing, task, states, relaxed, tolerance / 2, deadline)
                 if standing.is_within(tolerance) or time.monotonic() > deadline:
                     return
 
