@@ -14,7 +14,7 @@ import crnopt
 
 _CASES = Path(__file__).parent / "cases"
 _SPARSE, _DENSE = (str(_CASES / f"{name}-inelastic.toml") for name in ("sparse1000", "dense500"))
-_MESHES, _EXAMPLES, _PATIENCE = 30, 1500, 60
+_MESHES, _EXAMPLES, _PATIENCE = 30, 1500, 40
 
 
 def _mesh(size: int, degree: float, seed: int, k: int = 2) -> crnopt.Scenario:
@@ -82,8 +82,8 @@ def _optima(earlier: dict[str, str], folder: str) -> None:
 
 def _slots(earlier: dict[str, str]) -> None:
     words = ("simulate", _DENSE, "--set", "control.V=100", "--json", "--slots")
-    runs = [[command(*words, slots, **commit).result for slots in ("1", "50")][1] for commit in ({}, earlier)]
-    _ratio_row("an exact slot on dense500, over the first 50", *(run["seconds"] / 50 for run in runs), "10×")
+    runs = [[command(*words, slots, **commit).result for slots in ("1", "20")][1] for commit in ({}, earlier)]
+    _ratio_row("an exact slot on dense500, over the first 20", *(run["seconds"] / 20 for run in runs), "10×")
 
 
 def _certificates(earlier: dict[str, str], folder: str) -> None:

@@ -31,6 +31,7 @@ class Descent:
         self._standing, self._dual, self._has_plans, self._has_bounds = standing, dual, has_plans, has_bounds
         self._upper, self._nodes = math.inf, max(_LEAST_NODES, 3 * dual.size)
         self.point: Point | None = None
+        self.path: list[tuple[np.ndarray, float]] = []  # the best prices at each temperature so far
 
     def _keep_bound(self, prices: np.ndarray) -> None:
         bound = self._dual.bound(np.maximum(prices, 0))
@@ -52,6 +53,7 @@ class Descent:
         gap, lacks_plan, tries = _WIDEST_GAP, False, 0
         for point, limit, steps in stages:
             self.point, seconds = point, seconds + steps * step_seconds
+            self.path.append((point.prices, point.temperature))
             self._keep_bound(point.prices)
             self._keep_bound(limit)
             hoped, scale = dual.attainable(point), standing.scale or 1.0

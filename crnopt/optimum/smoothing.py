@@ -24,7 +24,8 @@ from crnopt.schedules.circuit import Circuit
 from crnopt.schedules.gibbs import ABSENT
 
 _FIRST_AIM = 5e-4  # the tolerance on the first core
-_JOINING = 0.05  # of the largest flow outside the core
+_WARM_STAGE = 2  # of the first core's bound, where later ones begin
+_JOINING = 0.003  # of the largest flow outside the core
 
 
 class _ProgramDual(SoftDual):
@@ -98,9 +99,9 @@ def _solve_on_cores(standing: ProgramStanding, relaxed: Relaxed, tolerance: floa
     is_used = (relaxed.flows > 1e-9) | (program.pricing @ (program.load.sum(axis=1) > 0) > 0)
     is_used[[link for _, schedules in standing.starts for schedule in schedules for link in schedule]] = True
     is_inside, temperature = graph.membership @ is_used > 0, _first_temperature(standing, relaxed)
-    aim, has_begun = _FIRST_AIM, False
+    has_begun, warm = False, None
     while core := graph.core(is_inside, share_of(deadline, 0.3)):
-        aim, has_begun = max(aim, tolerance / 2), True
+        aim, has_begun = tolerance / 2 if warm else max(_FIRST_AIM, tolerance / 2), True
         inner = _ProgramDual(standing, core.circuit, np.where(is_inside[graph.class_of], graph.class_of, ABSENT))
         Descent(standing, inner, has_bounds=False).run(inner.start(relaxed), temperature, aim, share_of(deadline, 0.5))
         if standing.is_within(tolerance):
@@ -108,14 +109,15 @@ def _solve_on_cores(standing: ProgramStanding, relaxed: Relaxed, tolerance: floa
         stand_ins = core.stand_ins(graph.class_weights(program.pricing @ standing.bound.prices)[0])
         around = _ProgramDual(standing, core.circuit, stand_ins[graph.class_of], graph.cliques @ graph.membership)
         outer = Descent(standing, around, has_plans=False)
-        outer.run(around.start(relaxed), temperature / 4, aim, deadline)  # the cliques take much of a link's weight
+        # The cliques take over much of a link's weight, so this one begins colder.
+        outer.run(*(warm or (around.start(relaxed), temperature / 4)), aim, deadline)
         if not outer.point or standing.is_within(tolerance) or time.monotonic() > deadline:
             break
         outside = np.where(is_inside, 0, graph.membership @ outer.point.draw.shares)
         if outside.max() < 1e-9 and aim <= tolerance:
             break
         is_inside = is_inside | (outside > _JOINING * max(outside.max(), 1e-9))
-        aim = min(aim / 3, (standing.bound.value - standing.lower) / (standing.scale or 1) / 10)
+        warm = warm or outer.path[: _WARM_STAGE + 1][-1]
     return has_begun
 
 
