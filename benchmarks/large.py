@@ -3,6 +3,7 @@
 import math
 import statistics
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import networkx
@@ -53,7 +54,7 @@ def _overlap(ours: Process, theirs: Process) -> None:
             raise SystemExit(f"the lower bound {one['lower']} is above the other commit's upper, {other['upper']}")
 
 
-def _optima(earlier: dict[str, str], folder: str) -> None:
+def optima(earlier: dict[str, str], folder: str) -> None:
     words = ("solve", "example:mesh200-inelastic", "--json")
     pairs = [(command(*words), command(*words, **earlier)) for _ in range(4)][1:]  # the first compiles
     agree(*(each.result["optimum"] for each in pairs[0]))
@@ -80,13 +81,13 @@ def _optima(earlier: dict[str, str], folder: str) -> None:
     row("`region`, Mycielski graph of 191", *map(_outcome, both), "", "solved")
 
 
-def _slots(earlier: dict[str, str]) -> None:
+def slots(earlier: dict[str, str], _: str) -> None:
     words = ("simulate", _DENSE, "--set", "control.V=100", "--json", "--slots")
     runs = [[command(*words, slots, **commit).result for slots in ("1", "20")][1] for commit in ({}, earlier)]
     _ratio_row("an exact slot on dense500, over the first 20", *(run["seconds"] / 20 for run in runs), "10×")
 
 
-def _certificates(earlier: dict[str, str], folder: str) -> None:
+def certificates(earlier: dict[str, str], folder: str) -> None:
     times = []
     for commit in ({}, earlier):
         writing = command(
@@ -101,7 +102,7 @@ def _certificates(earlier: dict[str, str], folder: str) -> None:
         _ratio_row(work, ours, theirs, "5×")
 
 
-def _searches(earlier: dict[str, str]) -> None:
+def searches(earlier: dict[str, str], _: str) -> None:
     for theorem in "34":
         words, times = ("falsify", "--theorem", theorem, "--seconds", "1000", "--json", "--examples"), []
         for commit in ({}, earlier):
@@ -110,7 +111,7 @@ def _searches(earlier: dict[str, str]) -> None:
         _ratio_row(f"`falsify`, {_EXAMPLES:,} examples of Theorem {theorem}", *times, "5×")
 
 
-def _first_run(earlier: dict[str, str]) -> None:
+def first_run(earlier: dict[str, str], _: str) -> None:
     def cold(commit: dict[str, str]) -> float:
         with tempfile.TemporaryDirectory() as empty:
             return command("verify", "example:line-inelastic", NUMBA_CACHE_DIR=empty, **commit).seconds
@@ -119,14 +120,11 @@ def _first_run(earlier: dict[str, str]) -> None:
     _ratio_row("the first `verify`", *map(statistics.median, zip(*pairs, strict=True)), "2×")
 
 
-def beside(commit: str) -> None:
+def beside(commit: str, *parts: Callable[[dict[str, str], str], None]) -> None:
     header("Whole process", "crnopt", commit, "Ratio", "Target")
     with checked_out(commit) as earlier, tempfile.TemporaryDirectory() as folder:
-        _optima(earlier, folder)
-        _slots(earlier)
-        _certificates(earlier, folder)
-        _searches(earlier)
-        _first_run(earlier)
+        for part in parts:
+            part(earlier, folder)
 
 
 def _with_flows(mesh: crnopt.Scenario, count: int) -> crnopt.Scenario:

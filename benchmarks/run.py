@@ -43,7 +43,7 @@ def main() -> None:
     parser.add_argument(
         "parts",
         nargs="*",
-        help="slots, earlier, ratios, commands, verdicts, large, limits, growth, flows, sinr, rivals or refusals",
+        help="slots, earlier, ratios, commands, verdicts, large, waits, limits, growth, flows, sinr, rivals, refusals",
     )
     parser.add_argument("--intel-lab", type=Path, help="the Intel Berkeley lab's mote_locs.txt")
     parser.add_argument("--ninux", type=Path, help="the Ninux Roma community network, as NetJSON")
@@ -55,7 +55,8 @@ def main() -> None:
         "ratios": programs.ratios,
         "commands": programs.commands,
         "verdicts": lambda: verdicts.measure(_real_networks(arguments.intel_lab, arguments.ninux) | _meshes(100)),
-        "large": lambda: large.beside(arguments.commit),
+        "large": lambda: large.beside(arguments.commit, large.optima, large.slots, large.certificates),
+        "waits": lambda: large.beside(arguments.commit, large.searches, large.first_run),
         "limits": large.time_limits,
         "growth": large.growth,
         "flows": flows.measure,

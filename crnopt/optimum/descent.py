@@ -64,7 +64,8 @@ class Descent:
                 self._keep_plan(point, gap, deadline)
                 due, lacks_plan, tries = max(2 * seconds, _PATIENCE), False, tries + is_near
                 self._nodes = max(self._nodes, min(3 * self._nodes // 2, _MOST_NODES))
-            if standing.is_within(tolerance) or (self._has_plans != self._has_bounds and gap <= tolerance):
+            has_its_half = not self._has_plans or (not self._has_bounds and hoped - standing.lower <= tolerance * scale)
+            if standing.is_within(tolerance) or (has_its_half and gap <= tolerance):
                 return True
             if tries >= _MOST_PLANS:
                 break

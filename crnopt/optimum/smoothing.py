@@ -103,7 +103,7 @@ def _solve_on_cores(standing: ProgramStanding, relaxed: Relaxed, tolerance: floa
     while core := graph.core(is_inside, share_of(deadline, 0.3)):
         aim, has_begun = tolerance / 2 if warm else max(_FIRST_AIM, tolerance / 2), True
         inner = _ProgramDual(standing, core.circuit, np.where(is_inside[graph.class_of], graph.class_of, ABSENT))
-        Descent(standing, inner, has_bounds=False).run(inner.start(relaxed), temperature, aim, share_of(deadline, 0.5))
+        Descent(standing, inner, has_bounds=False).run(inner.start(relaxed), temperature, aim, share_of(deadline, 0.9))
         if standing.is_within(tolerance):
             break
         stand_ins = core.stand_ins(graph.class_weights(program.pricing @ standing.bound.prices)[0])
