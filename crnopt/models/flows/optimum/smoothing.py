@@ -32,7 +32,8 @@ class _RoutesDual(SoftDual):
     def __init__(self, task: Task, states: States) -> None:
         self._task, self._states, graph, problem = task, states, states.graph, task.problem
         uses = np.hstack([each.reshape(states.links, -1) for each in (graph.class_of, states.speeds)])
-        _, self.leaders, self._group_of = np.unique(uses, axis=0, return_index=True, return_inverse=True)
+        _, self.leaders, groups = np.unique(uses, axis=0, return_index=True, return_inverse=True)
+        self._group_of = groups.ravel()  # numpy 2.0.0 gives a column
         link_of = np.arange(len(graph.links)) // (len(graph.links) // states.links)
         effect = sparse.csr_array((states.speeds[0], (self._group_of[link_of], np.arange(len(link_of)))))
         is_used = np.isin(link_of, self.leaders) & (states.speeds[0] > 0)
