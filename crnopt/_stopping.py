@@ -58,6 +58,7 @@ def side_by_side(first: Callable[[], object], second: Callable[[], object]) -> N
     try:
         first()
         wait_for(done)
+        stop_if_asked()  # `second` may have ended only because it was asked to
     finally:
         stop.set()
         done.wait(10 * POLL_SECONDS)

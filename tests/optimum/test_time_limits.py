@@ -14,9 +14,15 @@ from helpers import example
 
 import crnopt
 from crnopt._stopping import is_work_abandoned
+from crnopt.models.interface import model_of
 from crnopt.optimum import solver
 
 MESH100 = json.loads((Path(__file__).parents[1] / "expected.json").read_text())["mesh100-inelastic"]["optimum"]
+
+
+def with_its_circuit(name):
+    assert model_of(scenario := example(name)).solver.graph.circuit
+    return scenario
 
 
 @pytest.fixture
@@ -37,8 +43,9 @@ def stuck(monkeypatch):
     ],
 )
 def test_a_time_limit_gives_proven_bounds_whichever_phase_hangs(phase, stuck):
+    scenario = example("mesh100-inelastic") if "circuit" in phase else with_its_circuit("mesh100-inelastic")
     stuck(phase)
-    solution = crnopt.solve(example("mesh100-inelastic"), time_limit=0.5)
+    solution = crnopt.solve(scenario, time_limit=0.5)
     assert is_work_abandoned()
     assert 0 < solution.lower <= MESH100 * (1 + 1e-6)
     assert solution.upper >= MESH100 * (1 - 1e-6)
@@ -50,7 +57,7 @@ def test_a_time_limit_gives_proven_bounds_whichever_phase_hangs(phase, stuck):
 def test_so_it_does_for_general_flows(stuck):
     optimum = crnopt.solve("example:mesh100-flows").optimum
     stuck("crnopt.models.flows.optimum.optimizer.solve_compactly")
-    solution = crnopt.solve("example:mesh100-flows", time_limit=0.5)
+    solution = crnopt.solve(with_its_circuit("mesh100-flows"), solver="flow", time_limit=0.5)
     assert (solution.optimum, 0 < solution.lower < optimum < solution.upper) == (None, True)
 
 
