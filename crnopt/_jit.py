@@ -87,7 +87,8 @@ class _SayingSo(event.Listener):
         self._has_said = False
 
     def on_start(self, event: Any) -> None:
-        if not self._has_said and event.data["dispatcher"].py_func.__module__.startswith("crnopt."):
+        module = getattr(event.data["dispatcher"], "__module__", None)  # a user's function may have none
+        if not self._has_said and str(module).startswith("crnopt."):
             self._has_said = True
             logging.getLogger("crnopt").info("compiling for this machine, which takes some seconds the first time")
 

@@ -7,7 +7,6 @@ from contextlib import suppress
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler
 
 _TESTED = {f"0.{minor}" for minor in range(61, 69)}
 IS_TESTED = ".".join(numba.__version__.split(".")[:2]) in _TESTED
@@ -16,32 +15,36 @@ IS_TESTED = ".".join(numba.__version__.split(".")[:2]) in _TESTED
 WITHOUT_REFERENCE_COUNTS: dict[str, Any] = {"_nrt": False} if IS_TESTED else {}
 
 
-class _StepLibrary(codegen.JITCodeLibrary):
-    """A step's code, which only ever runs merged into a kernel. So it is not optimised or made executable by itself."""
+def _step_compiler() -> type:
+    """A step only ever runs merged into a kernel, so it need not be optimised or made executable by itself."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    class StepLibrary(numba.core.codegen.JITCodeLibrary):
+        def _optimize_functions(self, module: Any) -> None:
+            module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        pass
+        def _optimize_final_module(self) -> None:
+            pass
 
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+    class StepCompiler(numba.core.compiler.Compiler):
+        def __init__(
+            self, typing: Any, target: Any, _: Any, arguments: Any, returned: Any, flags: Any, names: Any
+        ) -> None:
+            flags.no_compile = True
+            super().__init__(typing, target, StepLibrary(target.codegen(), "step"), arguments, returned, flags, names)
+
+        def compile_extra(self, function: Any) -> Any:
+            # Callers find a step's code under its entry point, which must be some built-in method of its own.
+            result = super().compile_extra(function)._replace(entry_point=[].copy)
+            result.target_context.insert_user_function(result.entry_point, result.fndesc, [result.library])
+            return result
+
+    return StepCompiler
 
 
-class _StepCompiler(compiler.Compiler):
-    def __init__(self, typing: Any, target: Any, _: Any, arguments: Any, returned: Any, flags: Any, names: Any) -> None:
-        flags.no_compile = True
-        super().__init__(typing, target, _StepLibrary(target.codegen(), "step"), arguments, returned, flags, names)
-
-    def compile_extra(self, function: Any) -> Any:
-        # Callers find a step's code under its entry point, which must be some built-in method of its own.
-        result = super().compile_extra(function)._replace(entry_point=[].copy)
-        result.target_context.insert_user_function(result.entry_point, result.fndesc, [result.library])
-        return result
-
-
-ONLY_TO_BE_MERGED: dict[str, Any] = {"pipeline_class": _StepCompiler} if IS_TESTED else {}
+ONLY_TO_BE_MERGED: dict[str, Any] = {"pipeline_class": _step_compiler()} if IS_TESTED else {}
 
 
 def harden_cache(dispatcher: Any) -> None:

@@ -31,13 +31,9 @@ def ladder(start: float, stop: float) -> Iterator[float]:
 
 def between(lower: float, upper: float) -> str:
     """What two proven bounds say, either of which may be missing."""
-    if math.isinf(lower) or math.isinf(upper):
-        return (
-            f"at most {upper:.9g}"
-            if upper < math.inf
-            else f"at least {lower:.9g}"
-            if lower > -math.inf
-            else "not bounded yet"
-        )
+    if upper == math.inf:
+        return "not bounded yet" if lower == -math.inf else f"at least {lower:.9g}"
+    if lower == -math.inf:
+        return f"at most {upper:.9g}"
     gap = (upper - lower) / (max(abs(lower), abs(upper)) or 1)
     return f"between {lower:.9g} and {upper:.9g}, a gap of {100 * gap:.2g}%"

@@ -1,8 +1,10 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import crnopt
+from crnopt._jit import _SayingSo
 
 RUN = 'crnopt.verify("example:line-elastic-arrivals", 5000, method="enumeration")'
 SCRIPT = f"""
@@ -22,3 +24,14 @@ def test_an_untested_numba_gives_the_same_run_by_its_public_interface(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, "-c", SCRIPT], env=environment, capture_output=True, text=True)
     assert done.stdout.split() == ["holds", str(eval(RUN, {"crnopt": crnopt}).objective)], done.stderr
+
+
+def test_compiling_is_announced_once_and_only_for_crnopts_own_code(caplog):
+    def started(module):
+        return SimpleNamespace(data={"dispatcher": SimpleNamespace(__module__=module)})
+
+    listener = _SayingSo()
+    with caplog.at_level("INFO", "crnopt"):
+        for module, count in ((None, 0), ("mine", 0), ("crnopt.simulation.loop", 1), ("crnopt.checks.drift", 1)):
+            listener.on_start(started(module))
+            assert len(caplog.messages) == count

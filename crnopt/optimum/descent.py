@@ -18,7 +18,8 @@ FIRST_TEMPERATURE = 0.1  # of the mean weight of a link that sends
 _MOST_PRICES = 8000  # their matrix takes half a gigabyte
 _LEAST_NODES, _MOST_NODES = 5000, 12_000  # that a plan may be sought on
 _PATIENCE = 3.0  # seconds of work, as counted, before a plan is made only to have one; none if time is short
-_CARES, _MOST_PLANS, _WIDEST_GAP = (1.0, 30.0), 5, 1e-2
+_CARES = (1.0, 30.0)  # of the first cooling and of the second
+_MOST_PLANS, _WIDEST_GAP = 5, 1e-2
 
 
 class Descent:

@@ -21,7 +21,8 @@ MESH100 = json.loads((Path(__file__).parents[1] / "expected.json").read_text())[
 
 
 def with_its_circuit(name):
-    assert model_of(scenario := example(name)).solver.graph.circuit
+    scenario = example(name)
+    assert model_of(scenario).solver.graph.circuit
     return scenario
 
 
