@@ -9,7 +9,7 @@ import numpy as np
 
 from crnopt._deadlines import GRACE_SECONDS
 from crnopt._errors import InputError, LimitError, SolverError
-from crnopt.optimum.compact import solve_with_cvxpy, solve_with_highs
+from crnopt.optimum.compact import has_hull, solve_with_cvxpy, solve_with_highs
 from crnopt.optimum.generation import solve_by_generation
 from crnopt.optimum.program import Bound, Mix, Plan, Program
 from crnopt.optimum.rough import Relaxed, blend, bound_roughly
@@ -73,7 +73,7 @@ class _Attempts:
     def _solvers(self, wanted: str) -> list[str]:
         graph = self.standing.program.graph
         if wanted != "auto":
-            return [wanted] if wanted not in ("flow", "cvxpy") or graph.circuit or graph.method == "enumeration" else []
+            return [wanted] if wanted not in ("flow", "cvxpy") or has_hull(graph) else []
         if is_small(graph):
             return ["flow"]
         # A large LP that runs out of time leaves nothing, so it is tried only with time to spare.
@@ -124,7 +124,7 @@ def solve_program(
 ) -> Answer:
     """The answer to a feasible program. Its bounds have met unless the deadline passed."""
     graph, standing = program.graph, ProgramStanding(program, starts or [], watch)
-    if solver in ("flow", "cvxpy") and not graph.circuit and graph.method != "enumeration" and graph.is_settled:
+    if solver in ("flow", "cvxpy") and not has_hull(graph) and graph.is_settled:
         raise InputError(
             f"the solver {solver!r} needs a circuit or a list of schedules, and the method is {graph.method}"
         )

@@ -32,6 +32,10 @@ class Hull:
     decompose: Callable[[np.ndarray], Iterable[tuple[float, list[int]]]]
 
 
+def has_hull(graph: ConflictGraph) -> bool:
+    return bool(graph.circuit) or graph.method == "enumeration"
+
+
 def hull_of(graph: ConflictGraph) -> Hull:
     if graph.circuit:
         return Hull(*graph.circuit.flow_polytope(), graph.circuit.decompose)
@@ -99,7 +103,11 @@ def best_within(
     flows = master.add_link_flows(graph.membership)
     mix = {master.shared_rows: -program.scale * hull.service, master.shared_rows + graph.classes: hull.balance}
     master.model.add_columns(mix, np.zeros(count), np.full(count, math.inf))
-    if (values := master.run_refining(deadline, 1e-6, guess is None)) is None:
+    if guess is None:
+        values = master.run_refining(deadline, 1e-6)
+    else:  # the broken lines are laid round it already
+        values = master.model.values() if master.model.run(deadline - time.monotonic()) else None
+    if values is None:
         return None
     return _plan(program, hull, master.rates(values), values[flows], values[flows.stop :]), *master.prices()[:2]
 

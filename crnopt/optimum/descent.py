@@ -42,7 +42,7 @@ class Descent:
     def _keep_plan(self, point: Point, gap: float, deadline: float) -> None:
         part = self._dual.gibbs.likely_part(point.draw, 1 / gap, self._nodes)
         with suppress(SolverError):  # the part may lack room for what is fixed
-            if found := self._dual.plan(point, part, gap, deadline):
+            if found := self._dual.plan(point, part, 0.3 * math.sqrt(gap), deadline):
                 self._standing.keep(found[0])
                 if self._has_bounds:
                     self._keep_bound(found[1])

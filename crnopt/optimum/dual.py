@@ -65,8 +65,13 @@ class SoftDual(ABC):
         """With no softening. It holds if the circuit lacks no schedule."""
 
     @abstractmethod
-    def plan(self, point: Point, part: Circuit, gap: float, deadline: float) -> tuple[Valued | None, np.ndarray] | None:
-        """The best plan with this part's schedules, to about a relative gap, and its prices. None if time ran out."""
+    def plan(
+        self, point: Point, part: Circuit, error: float, deadline: float
+    ) -> tuple[Valued | None, np.ndarray] | None:
+        """The best plan with this part's schedules, and its prices; None if time ran out.
+
+        The point's rates are off by about `error` times their sizes.
+        """
 
     def widened(self, point: Point) -> tuple[Point, float]:
         """The point once the traffic has any new choices that these prices call for, and about what they gain."""

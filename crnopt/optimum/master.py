@@ -58,10 +58,10 @@ class Master:
         self.model.add_columns({0: -effect, self.shared_rows: further}, np.zeros(count), np.full(count, math.inf))
         return slice(self.rate_columns, self.rate_columns + count)
 
-    def run_refining(self, deadline: float, finest: float, is_worthwhile: bool = True) -> np.ndarray | None:
+    def run_refining(self, deadline: float, finest: float) -> np.ndarray | None:
         """The columns' values once the broken lines are fine enough or time is up; None if it ran out in a solve."""
         values = None
-        for _ in range(60 if is_worthwhile else 1):
+        for _ in range(60):
             started = time.monotonic()
             if not self.model.run(deadline - started):
                 return None

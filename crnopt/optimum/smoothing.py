@@ -75,10 +75,10 @@ class _ProgramDual(SoftDual):
         heaviest = self.gibbs.heaviest(program.pricing @ prices - clique_prices @ self._cliques)
         return program.bound(prices, limit_prices, heaviest + math.fsum(clique_prices))
 
-    def plan(self, point: Point, part: Circuit, gap: float, deadline: float) -> tuple[Plan | None, np.ndarray] | None:
+    def plan(self, point: Point, part: Circuit, error: float, deadline: float) -> tuple[Plan | None, np.ndarray] | None:
         def best_beside(mixes: list[Mix]) -> tuple[Plan | None, np.ndarray, np.ndarray] | None:
             hull = hull_beside(self._program.graph, part, mixes)
-            return best_within(self._program, hull, deadline, point.demand.rates, 0.3 * math.sqrt(gap))
+            return best_within(self._program, hull, deadline, point.demand.rates, error)
 
         try:
             found = best_beside([])

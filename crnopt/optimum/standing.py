@@ -26,6 +26,10 @@ class Closing:
             if self.progress:
                 self.progress(self.lower, self.upper)
 
+    def watch_over(self, is_floor: bool, is_ceiling: bool) -> Watch:
+        """For a program whose optimum the true one is at least, if it `is_floor`, or at most, if it `is_ceiling`."""
+        return lambda lower, upper: self(lower if is_floor else -math.inf, upper if is_ceiling else math.inf)
+
     @contextmanager
     def told_to(self, progress: Watch | None) -> Iterator[None]:
         """Meanwhile an interrupt takes the bounds with it, as a note."""
@@ -72,8 +76,10 @@ class Standing(Generic[P, B]):
         if self._watch:
             self._watch(self.lower, max(self.bound.value, self.lower))
 
-    def is_within(self, tolerance: float) -> bool:
-        return self.bound.value - self.lower <= tolerance * self.scale + 1e-13 * (not self._size)
+    def is_within(self, tolerance: float, bound: B | None = None) -> bool:
+        """Whether the plan is so near its own bound, or this other one."""
+        upper = (bound or self.bound).value
+        return upper - self.lower <= tolerance * max(abs(upper), self._size) + 1e-13 * (not self._size)
 
 
 class ProgramStanding(Standing[Plan, Bound]):

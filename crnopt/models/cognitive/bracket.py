@@ -33,10 +33,8 @@ class Bracket:
         if (instance := floor.instance).traffic:
             ranges = map(Traffic.admissible_range, instance.traffic, instance.admission_caps)
             floor, ceiling = (self._own.under(Caps(rates)) for rates in zip(*ranges, strict=True))
-        floor.watch = ceiling.watch = closing = floor.formulation.solver.closing
-        if floor.formulation.caps != ceiling.formulation.caps:
-            floor.watch = lambda lower, _: closing(lower, math.inf)
-            ceiling.watch = lambda _, upper: closing(-math.inf, upper)
+        closing, is_one = floor.formulation.solver.closing, floor.formulation.caps == ceiling.formulation.caps
+        floor.watch, ceiling.watch = closing.watch_over(True, is_one), closing.watch_over(is_one, True)
         return floor, ceiling
 
     @property

@@ -1,5 +1,6 @@
 """A scenario's programs at 0, at ε and for ε_max, each solved when first asked for."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -83,12 +84,12 @@ class Optimizer:
         if is_quick(self._solver.graph):
             return
 
-        def attempt(is_at_epsilon: bool) -> None:
+        def attempt(solve: Callable[[], object]) -> None:
             with suppress(CrnoptError):  # met again by whoever asks for that program
-                self.at(self.epsilon if is_at_epsilon else 0.0)
+                solve()
 
         self.require_feasible()
-        side_by_side(lambda: attempt(False), lambda: attempt(True))
+        side_by_side(lambda: attempt(lambda: self.optimum), lambda: attempt(lambda: self.at(self.epsilon)))
 
     def required_at(self, epsilon: float) -> Answer:
         if (answer := self.at(epsilon)) is None:

@@ -1,6 +1,5 @@
 """The optima that a scenario and its theorem call for, and what stands in the way when there is none."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -67,15 +66,10 @@ class Optima:
 
     def _under(self, caps: np.ndarray) -> Answer:
         self.require_feasible()
-        optimizer, is_floor, is_ceiling = (
-            self.optimizer,
-            *(np.array_equal(caps, each) for each in (self._low, self._high)),
-        )
-        closing = optimizer.closing
+        optimizer, closing = self.optimizer, self.optimizer.closing
         if self.instance.objective == UTILITY:
-            return optimizer.most_utility(
-                caps, lambda lower, upper: closing(lower if is_floor else -math.inf, upper if is_ceiling else math.inf)
-            )
+            watch = closing.watch_over(np.array_equal(caps, self._low), np.array_equal(caps, self._high))
+            return optimizer.most_utility(caps, watch)
         if self.instance.objective == SCALE:
             return optimizer.along(self.demands, watch=closing)
         return optimizer.least_power(self.demands, lambda lower, upper: closing(max(-upper, 0.0), -lower))

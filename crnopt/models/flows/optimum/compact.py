@@ -40,8 +40,7 @@ def _sharing(states: States, hull: Hull, times: np.ndarray, mixes: np.ndarray) -
     for state, (own, mix) in enumerate(zip(times.reshape(count, -1), mixes.reshape(count, -1), strict=True)):
         shares, schedules = link_schedules(states.graph, own, hull.decompose(mix))
         for share, uses in zip((shares / max(1, math.fsum(shares))).tolist(), schedules, strict=True):
-            chosen = np.isin(np.arange(len(own)), uses)
-            sharing.append((share, states.policy(np.array([state]), chosen[None])))
+            sharing.append((share, states.schedule(state, uses)))
     return sharing
 
 
@@ -93,7 +92,7 @@ def _coloured(task: Task, states: States, relaxed: Solved) -> Plan:
     times = (parts * loads[:, None]).ravel() / np.where(states.speeds[0] > 0, states.speeds[0], math.inf)
     if len(states.odds) > 1 or not (mix := colouring_of(states.graph, times, _TRIES)):
         return task.plan(relaxed.rates, relaxed.routing, [])
-    policies = [states.policy(np.zeros(1, int), np.isin(np.arange(len(times)), uses)[None]) for uses in mix[1]]
+    policies = [states.schedule(0, uses) for uses in mix[1]]
     sharing, busiest, floors = list(zip(mix[0].tolist(), policies, strict=True)), loads.argmax(), task.problem.floors
     share = min(served_by(sharing, states.links)[0][busiest] / loads[busiest], 1.0)
     return task.plan(floors + share * (relaxed.rates - floors), relaxed.routing, sharing)

@@ -95,9 +95,6 @@ class _Generation:
         self.offer(choices)
         return total / len(choices)
 
-    def is_within(self, bound: Bound, tolerance: float) -> bool:
-        return bound.value - self.standing.lower <= tolerance * max(abs(bound.value), self.task.size)
-
     def keep(self, bound: Bound) -> None:
         self.centre = bound if bound.value < self.centre.value else self.centre
 
@@ -123,7 +120,9 @@ class _Generation:
             master.add_cheaper_routes(ways, solved.rates)
             self.keep(own)
             enough = tolerance * max(abs(self.centre.value), task.size)
-            if not is_exact and (self.is_within(self.centre, tolerance) or self.centre.value < modelled - enough):
+            if not is_exact and (
+                self.standing.is_within(tolerance, self.centre) or self.centre.value < modelled - enough
+            ):
                 self.centre = self.price(self.centre.prices, True)[0]
             if self.standing.is_within(tolerance):
                 return

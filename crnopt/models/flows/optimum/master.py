@@ -99,7 +99,7 @@ class Master:
         return list(fresh.values())
 
     def add_routes(self, routes: list[Route]) -> int:
-        if routes := self._fresh({(route.commodity, route.hops.tobytes()): route for route in routes}):
+        if routes := self._fresh({route.key: route for route in routes}):
             owners = [route.commodity for route in routes]
             own = sparse.csc_array(
                 (-np.ones(len(routes)), owners, np.arange(len(routes) + 1)), (self._count, len(routes))

@@ -19,6 +19,7 @@ from crnopt.models.flows.optimum.sampling import CONFIDENCE, Sampler
 from crnopt.models.flows.optimum.smoothing import solve_by_smoothing, suits
 from crnopt.models.flows.optimum.states import States
 from crnopt.optimum.answer import ROUGHLY, TOLERANCE
+from crnopt.optimum.compact import has_hull
 from crnopt.optimum.program import FEASIBILITY
 from crnopt.optimum.solver import Solver
 from crnopt.optimum.standing import Standing, Watch
@@ -36,7 +37,7 @@ class Optimizer:
             raise InputError(
                 "the solver 'cvxpy' is for the paper's models; CapacityRegion.constraints gives this region to cvxpy"
             )
-        if solver.name == "flow" and not (graph.circuit or graph.method == "enumeration"):
+        if solver.name == "flow" and not has_hull(graph):
             raise InputError(
                 f"the solver 'flow' needs a circuit or a list of schedules, and the method is {graph.method}"
             )

@@ -20,6 +20,10 @@ class Route(NamedTuple):
     hops: np.ndarray
     amounts: np.ndarray
 
+    @property
+    def key(self) -> tuple[int, bytes]:
+        return self.commodity, self.hops.tobytes()
+
 
 Routing = list[tuple[float, Route]]  # how much each route carries
 

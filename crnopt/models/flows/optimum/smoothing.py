@@ -50,8 +50,7 @@ class _RoutesDual(SoftDual):
         self._loads, self._owners = sparse.csr_array((0, self.size)), np.zeros(0, int)
 
     def add_routes(self, routes: list[Route]) -> None:
-        keyed = {(route.commodity, route.hops.tobytes()): route for route in routes}
-        if fresh := {key: route for key, route in keyed.items() if key not in self._routes}:
+        if fresh := {route.key: route for route in routes if route.key not in self._routes}:
             self._routes |= fresh
             loads = (self._grouping @ self._task.router.loads(list(fresh.values()))).T
             self._loads = sparse.vstack([self._loads, loads], format="csr")
@@ -105,15 +104,15 @@ class _RoutesDual(SoftDual):
         prices = self._link_prices(prices)
         return self._task.bound(prices, self.gibbs.heaviest(weights_in(self._states.speeds, prices, self.penalty)[0]))
 
-    def plan(self, point: Point, part: Circuit, gap: float, deadline: float) -> tuple[Plan, np.ndarray] | None:
-        hull, finest = hull_beside(self._states.graph, part, []), 0.3 * math.sqrt(gap)
-        compact = Compact(self._task, self._states, hull, point.demand.rates, finest)
+    def plan(self, point: Point, part: Circuit, error: float, deadline: float) -> tuple[Plan, np.ndarray] | None:
+        hull = hull_beside(self._states.graph, part, [])
+        compact = Compact(self._task, self._states, hull, point.demand.rates, error)
         compact.offer_anchor()
         shares = point.demand.detail[0]
         compact.master.add_routes(
             [route for route, share in zip(self._routes.values(), shares, strict=False) if share > _RARE]
         )
-        solved = compact.master.settle(finest, deadline)
+        solved = compact.master.settle(error, deadline)
         return (compact.plan(solved), solved.prices[self.leaders]) if solved else None
 
 

@@ -114,6 +114,10 @@ class States:
         mean = Policy.measured(service_in(self.speeds[states], chosen, odds, self.links), odds @ chosen.sum(axis=1))
         return mean._replace(states=states, rows=np.packbits(chosen, axis=1))
 
+    def schedule(self, state: int, uses: np.ndarray) -> Policy:
+        """These uses send in this one state."""
+        return self.policy(np.array([state]), np.isin(np.arange(self.speeds.shape[1]), uses)[None])
+
     def alone(self, link: int) -> Policy:
         """The link sends by itself whenever it can."""
         if link not in self._alone:
